@@ -1,0 +1,43 @@
+# Every target sets up its own environment in .venv. Only Python 3.11+ and make are needed.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
+
+.PHONY: install demo test lint benchmarks reference lock
+
+install: .venv/.product
+
+demo: .venv/.product
+	$(BIN)/hedgewatt demo
+
+test: .venv/.development
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+lint: .venv/.development
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmarks: .venv/.development
+	$(INSTALL) -e ".[peers]"
+	$(BIN)/python -m benchmarks
+
+reference: .venv/.product
+	$(BIN)/python -m tasks.site.reference > docs/site-file.md
+
+lock: $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev \
+		--no-header --no-annotate pyproject.toml -o requirements.lock
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.product: pyproject.toml requirements.lock | $(BIN)/python
+	$(INSTALL) -e .
+	touch $@
+
+.venv/.development: pyproject.toml requirements.lock | $(BIN)/python
+	$(INSTALL) -e ".[dev]"
+	touch $@ .venv/.product
