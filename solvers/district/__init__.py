@@ -1,0 +1,32 @@
+"""District heat and power by constraint tightening, after Jiang et al."""
+
+from solvers.district.audit import audit
+from solvers.district.dispatch import plan
+from solvers.district.plant import (
+    District,
+    Feeder,
+    HeatNetwork,
+    Outlook,
+    Plan,
+    Policy,
+    Start,
+    Store,
+    Unit,
+)
+from solvers.district.settle import monte_carlo, settle
+
+__all__ = [
+    "District",
+    "Feeder",
+    "HeatNetwork",
+    "Outlook",
+    "Plan",
+    "Policy",
+    "Start",
+    "Store",
+    "Unit",
+    "audit",
+    "monte_carlo",
+    "plan",
+    "settle",
+]

@@ -1,0 +1,41 @@
+"""Check a policy on the true plant, sharing no code with the formulation."""
+
+import numpy as np
+
+from solvers.district.plant import District, Outlook, Policy, Start
+from solvers.district.settle import replay
+
+
+def audit(
+    plant: District, policy: Policy, start: Start, outlook: Outlook, inherited_steps: int = 0
+) -> list[str]:
+    """The limits broken on the forecast and, for a box, on days that stay at or swing between its ends.
+
+    Temperatures in the first `inherited_steps` are the earlier plan's doing, and are let pass.
+    """
+    days = [outlook.mean]
+    if outlook.budget >= len(outlook.buy):
+        swings = np.arange(len(outlook.buy)) % 2 == 0
+        draws = (plant.bus_load.real.sum(axis=0) >= 0)[:, None]
+        days += [
+            np.where(draws == is_high, outlook.upper, outlook.lower)
+            for is_high in (True, False, swings)
+        ]
+    seen = replay(
+        plant, policy, start, outlook, np.stack(days, -1).swapaxes(0, 1), len(days), keep=True
+    )
+    violations = [
+        f"step {step}: {asset} {quantity} leaves its limits"
+        for (asset, quantity), steps in seen.broken.items()
+        for step in steps
+        if step >= inherited_steps or not quantity.endswith("_c")
+    ]
+    for store, planned in zip(plant.stores, policy.stored_kwh, strict=True):
+        true = seen.values[store.name, "stored_kwh"][:, 0]
+        for step in np.flatnonzero(np.abs(true - planned) > 1e-4 * store.capacity_kwh)[:1]:
+            violations.append(
+                f"step {step}: {store.name} holds {true[step]:g} kWh, not {planned[step]:g}"
+            )
+        if planned[-1] < store.final_kwh - 1e-4 * store.capacity_kwh:
+            violations.append(f"{store.name} ends below its final level")
+    return violations

@@ -1,0 +1,144 @@
+"""Solve the nominal programme until every tube lies inside its limits, also under AC power flow."""
+
+import numpy as np
+
+from solvers.arrays import Floats
+from solvers.district.explain import explain
+from solvers.district.formulation import Formulation
+from solvers.district.plant import District, Outlook, Plan, Policy, Start
+from solvers.errors import InfeasibleError, SolveError
+from solvers.highs import Limits, Solution, solve
+from solvers.parts import values_of
+
+MOST_ROUNDS = 40
+TOLERANCE = 1e-7  # of a quantity's range
+SIDES = (-1, 1)
+
+
+def plan(
+    plant: District,
+    outlook: Outlook,
+    start: Start,
+    limits: Limits | None = None,
+    feedback: str = "lqr",
+) -> Plan:
+    """`feedback` is `lqr` for the paper's method, or `ro-fix` or `ro-var` for its comparisons."""
+    model, limits = Formulation(plant, outlook, start, feedback), limits or Limits()
+    linear = model.linear
+    # Most of a feeder's limits never bind, and a decision rule pays dearly for each temperature.
+    is_late = np.isin(range(len(linear.keys)), linear.feeder_rows[1:])
+    is_late[linear.temperatures] = feedback != "lqr"
+    for side, ends in zip(SIDES, (linear.lowest, linear.highest), strict=True):
+        for quantity in np.flatnonzero(np.isfinite(ends) & ~is_late).tolist():
+            model.add_limit(quantity, side)
+    margins, bound = np.zeros((2, len(linear.keys), model.steps)), np.inf
+    for _ in range(MOST_ROUNDS):
+        try:
+            solution = solve(model.programme, limits)
+        except InfeasibleError:
+            raise explain(model, feedback == "lqr") from None
+        if _tighten_broken_limits(model, solution, margins):
+            continue
+        bound = min(bound, _cost(model, solution))
+        if not _stop_cycling(model, solution):
+            return _read_plan(model, solution, bound)
+    raise SolveError("the power flow's corrections did not settle. Check the feeder's loading")
+
+
+def _tighten_broken_limits(model: Formulation, solution: Solution, margins: Floats) -> bool:
+    linear, variables = model.linear, solution[model.variables]
+    nominal, tubes = linear.values(variables, model.outlook.mean), model.feedback.tubes(solution)
+    errors = _feeder_errors(model, variables, tubes)
+    is_tightened = False
+    for place, (side, ends) in enumerate(zip(SIDES, (linear.lowest, linear.highest), strict=True)):
+        excess = side * (nominal - ends[:, None]) + tubes[place] + errors[place]
+        for quantity in np.flatnonzero(excess.max(axis=1) > TOLERANCE * linear.scale).tolist():
+            if (quantity, side) not in model.limit_rows:
+                model.add_limit(quantity, side)
+            elif quantity not in linear.feeder_rows:
+                continue
+            is_tightened = True
+            if quantity in linear.feeder_rows:  # a little extra, since the next solution will move
+                wanted = 1.2 * errors[place, quantity].clip(min=0) + 1e-4 * linear.scale[quantity]
+                margins[place, quantity] = np.maximum(margins[place, quantity], wanted)
+                model.set_margin(quantity, side, margins[place, quantity])
+    return is_tightened
+
+
+def _feeder_errors(model: Formulation, variables: Floats, tubes: tuple[Floats, Floats]) -> Floats:
+    """By [side, quantity, step]: how far AC power flow goes beyond the linear model, inside the tubes."""
+    linear, outlook, (fall, rise) = model.linear, model.outlook, tubes
+    low, high = variables - fall[: linear.count], variables + rise[: linear.count]
+    draws, loads = (
+        part.real.sum(axis=0)[:, None] > 0 for part in (linear.bus_draw, model.plant.bus_load)
+    )
+    seen = [linear.feeder_error(variables, outlook.mean)]
+    for heavy_plant, heavy_series in np.ndindex(2, 2):
+        series = np.where(loads == heavy_series, outlook.upper, outlook.lower)
+        seen.append(linear.feeder_error(np.where(draws == heavy_plant, high, low), series))
+    errors = np.zeros((2, *fall.shape))
+    errors[:, linear.feeder_rows] = -np.min(seen, axis=0), np.max(seen, axis=0)
+    return errors
+
+
+def _stop_cycling(model: Formulation, solution: Solution) -> bool:
+    """A real store cannot waste energy by charging and discharging at once. Keep the larger."""
+    stores, charge, discharge = (
+        model.plant.stores,
+        solution[model.charge],
+        solution[model.discharge],
+    )
+    is_lossy = values_of(stores, "round_trip_efficiency")[:, None] < 1
+    cycles = is_lossy & (
+        np.minimum(charge, discharge) > TOLERANCE * values_of(stores, "max_kw")[:, None]
+    )
+    lesser = np.where(charge < discharge, model.charge, model.discharge)
+    model.programme.upper[lesser[cycles.any(axis=1)]] = 0
+    return bool(cycles.any())
+
+
+def _inherited(model: Formulation, solution: Solution) -> Floats:
+    return np.concatenate([np.zeros(1), *(solution[slack] for slack in model.limit_slack.values())])
+
+
+def _cost(model: Formulation, solution: Solution) -> float:
+    return float(solution.objective - model.inherited_price * _inherited(model, solution).sum())
+
+
+def _trade_cost(outlook: Outlook, grid_kw: Floats) -> float:
+    price = np.where(grid_kw > 0, outlook.buy, np.minimum(outlook.buy, outlook.sell))
+    return float(price @ grid_kw) * outlook.step_hours
+
+
+def _read_plan(model: Formulation, solution: Solution, bound: float) -> Plan:
+    linear, variables, forecast = model.linear, solution[model.variables], model.outlook.mean
+    nominal, (fall, rise) = linear.values(variables, forecast), model.feedback.tubes(solution)
+    linear_cost = _trade_cost(model.outlook, nominal[linear.feeder_rows[0]])
+    nominal[linear.feeder_rows] += linear.feeder_error(variables, forecast)
+    losses = (
+        _trade_cost(model.outlook, nominal[linear.feeder_rows[0]]) - linear_cost
+    )  # beyond the linear ones
+    parts = (
+        variables[part]
+        for part in (linear.unit_kw, linear.unit_kvar, linear.store_kw, linear.stored)
+    )
+    unit_kw, unit_kvar, store_kw, stored_kwh = parts
+    return Plan(
+        policy=Policy(
+            forecast,
+            unit_kw,
+            unit_kvar,
+            store_kw,
+            stored_kwh,
+            np.split(variables[linear.temperatures], 2)[1],
+            model.feedback.gain,
+            model.feedback.rule(solution),
+        ),
+        objective=_cost(model, solution) + losses,
+        bound=min(bound, _cost(model, solution)) + losses,
+        nominal=dict(zip(linear.keys, nominal, strict=True)),
+        tubes={key: (fall[n], rise[n]) for n, key in enumerate(linear.keys)},
+        limits={key: (linear.lowest[n], linear.highest[n]) for n, key in enumerate(linear.keys)},
+        inherited_c=float(_inherited(model, solution).max()),
+        programme=model.programme,
+    )

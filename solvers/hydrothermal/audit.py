@@ -1,0 +1,108 @@
+"""Check a dispatch against the system, sharing no code with the formulation."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solvers.arrays import Floats
+from solvers.commitment_audit import broken_ramps, broken_times, outside
+from solvers.hydrothermal.plant import MM3_PER_HOUR, Dispatch, Start, System, Week
+
+SLACK = 1e-3  # MW, m3/s or Mm3
+
+
+def audit(
+    system: System,
+    week: Week,
+    dispatch: Dispatch,
+    start: Start,
+    reserved: tuple[Floats, Floats] | None = None,
+) -> list[str]:
+    """Every limit that the dispatch breaks. `reserved` is each unit's lowest and highest output."""
+    found = [
+        *_broken_units(system, week, dispatch, start),
+        *_broken_water(system, week, dispatch, start),
+    ]
+    for number, unit in enumerate(system.units) if reserved else ():
+        (low, high), is_on = (ends[number] for ends in reserved or ()), dispatch.is_on[number]
+        found += outside(f"{unit.name}'s output", dispatch.power_mw[number], low, high, SLACK)
+        found += outside(
+            f"{unit.name}'s reserve",
+            np.r_[low, high],
+            np.tile(unit.min_mw * is_on, 2),
+            np.tile(unit.max_mw * is_on, 2),
+            SLACK,
+        )
+    found += outside("the load shed", dispatch.shed_mw, 0, week.load_mw.clip(min=0), SLACK)
+    found += outside(
+        "the supply",
+        dispatch.power_mw.sum(axis=0) + dispatch.shed_mw,
+        week.load_mw,
+        week.load_mw,
+        SLACK,
+    )
+    for name, flow, most in zip(
+        system.lines.names, line_flows(system, week, dispatch), system.lines.max_mw, strict=True
+    ):
+        found += outside(f"the flow on line {name}", flow, -most, most, SLACK)
+    return found
+
+
+def line_flows(system: System, week: Week, dispatch: Dispatch) -> Floats:
+    """From the buses' angles."""
+    lines, injected = system.lines, -np.outer(system.load_share, week.load_mw - dispatch.shed_mw)
+    np.add.at(injected, [unit.bus for unit in system.units], dispatch.power_mw)
+    stiffness = np.zeros((len(injected), len(injected)))
+    for start, end, reactance in zip(lines.start, lines.end, lines.reactance, strict=True):
+        stiffness[np.ix_([start, end], [start, end])] += np.array([[1, -1], [-1, 1]]) / reactance
+    angle = np.linalg.lstsq(stiffness, injected)[0]
+    return (angle[lines.start] - angle[lines.end]) / lines.reactance[:, None]
+
+
+def _broken_units(system: System, week: Week, dispatch: Dispatch, start: Start) -> Iterator[str]:
+    for unit, before, is_on, power, flow in zip(
+        system.units, start.units, dispatch.is_on, dispatch.power_mw, dispatch.flow_m3s, strict=True
+    ):
+        ramps = unit.ramp_up_mw_per_hour * week.hours, unit.ramp_down_mw_per_hour * week.hours
+        yield from broken_times(unit.name, unit, before, is_on, week.hours)
+        yield from broken_ramps(
+            unit.name, (unit.min_mw, unit.max_mw), ramps, before, is_on, power, SLACK
+        )
+        yield from outside(
+            f"{unit.name}'s output", power, unit.min_mw * is_on, unit.max_mw * is_on, SLACK
+        )
+        if unit.reservoir is not None:
+            possible = np.min(
+                [slope * flow + intercept * is_on for slope, intercept in unit.curve], axis=0
+            )
+            yield from outside(f"{unit.name}'s output for its water", power, 0, possible, SLACK)
+            yield from outside(
+                f"{unit.name}'s flow",
+                flow,
+                unit.min_flow_m3s * is_on,
+                np.where(is_on, unit.max_flow_m3s, 0),
+                SLACK,
+            )
+
+
+def _broken_water(system: System, week: Week, dispatch: Dispatch, start: Start) -> Iterator[str]:
+    released = dispatch.spill_m3s.copy()
+    for unit, flow in zip(system.units, dispatch.flow_m3s, strict=True):
+        if unit.reservoir is not None:
+            released[unit.reservoir] += flow
+    net = system.inflow_share @ dispatch.inflow_m3s - released
+    for reservoir, earlier, own in zip(
+        system.reservoirs, start.in_transit_m3s, released, strict=True
+    ):
+        if reservoir.downstream is not None:
+            history = np.r_[np.zeros(reservoir.travel_steps), earlier, own]
+            net[reservoir.downstream] += history[len(earlier) : len(earlier) + len(own)]
+    due = start.level_mm3[:, None] + np.cumsum(net * week.hours * MM3_PER_HOUR, axis=1)
+    for reservoir, level, own, spill in zip(
+        system.reservoirs, dispatch.level_mm3, due, dispatch.spill_m3s, strict=True
+    ):
+        yield from outside(f"the water balance of {reservoir.name}", level, own, own, SLACK)
+        yield from outside(
+            f"the level of {reservoir.name}", level, reservoir.min_mm3, reservoir.max_mm3, SLACK
+        )
+        yield from outside(f"the spill of {reservoir.name}", spill, 0, np.inf, SLACK)

@@ -1,0 +1,131 @@
+"""The two-stage robust plan, (1)."""
+
+import logging
+import time
+from contextlib import suppress
+
+import numpy as np
+
+from solvers.arrays import Floats
+from solvers.errors import InfeasibleError, TimeLimitError
+from solvers.highs import Limits
+from solvers.hydrothermal.inflows import InflowSet
+from solvers.hydrothermal.masters import Benders, ColumnsAndRows
+from solvers.hydrothermal.plant import Dispatch, Plan, Start, System, Week
+from solvers.hydrothermal.recourse import Outcome, Recourse, starting_inflows
+from solvers.parts import column_of
+
+MOST_REPAIRS = 8
+log = logging.getLogger("hedgewatt")
+
+
+def plan(
+    system: System,
+    week: Week,
+    inflows: InflowSet | Floats,
+    start: Start,
+    limits: Limits | None = None,
+    algorithm: str = "ccg",
+) -> Plan:
+    """`inflows` is a set, or one known inflow. `algorithm` is `ccg` or `benders`.
+
+    At the time limit, this returns the best plan that breaks no limit.
+    """
+    search = Search(system, week, inflows, start, limits or Limits(gap=0.005))
+    master = (
+        Benders(system, week, start)
+        if algorithm == "benders"
+        else ColumnsAndRows(system, week, start, search.starts[0])
+    )
+    with suppress(TimeLimitError):
+        search.run(master)
+    if search.best is None and search.broken:
+        raise InfeasibleError(f"no plan keeps every limit: {search.broken}")
+    if search.best is None:
+        raise TimeLimitError("no plan was found in time. Raise [solver] time_limit")
+    decision, dispatch = search.best
+    lowest = inflows.envelope[0] if isinstance(inflows, InflowSet) else inflows
+    is_on, _, _, output, down, up = decision
+    least_mw = column_of(system.units, "min_mw") * is_on
+    return Plan(
+        dispatch=dispatch,
+        lowest_mw=least_mw + (output - down).clip(min=0),
+        highest_mw=least_mw + output + up,
+        objective=dispatch.cost,
+        bound=min(search.bound, dispatch.cost),
+        ceiling=max(search.recourse.cost(decision, lowest).dispatch.cost, dispatch.cost),
+        is_optimal=search.limits.is_closed(dispatch.cost, search.bound),
+        rounds=search.rounds,
+        binding_lines=[system.lines.names[line] for line in sorted(search.recourse.lines)],
+        programme=master.programme,
+    )
+
+
+class Search:
+    """Tests each first stage that a master proposes, and keeps the best and both bounds."""
+
+    def __init__(
+        self, system: System, week: Week, inflows: InflowSet | Floats, start: Start, limits: Limits
+    ) -> None:
+        self.inflows, self.limits, self.recourse = inflows, limits, Recourse(system, week, start)
+        self.starts = (
+            starting_inflows(system, week, inflows) if isinstance(inflows, InflowSet) else [inflows]
+        )
+        self.bound, self.lowest, self.broken = -np.inf, np.inf, ""
+        self.best: tuple[Floats, Dispatch] | None = None
+        self.rounds: list[tuple[float, float, float]] = []
+
+    def run(self, master: Benders | ColumnsAndRows) -> None:
+        for decision, floor, expected in master.proposals(self.limits):
+            self.bound, news = max(self.bound, floor), []
+            if decision is not None:
+                self.recourse.watch(master.lines)
+                news = self._surprises(decision, expected)
+                if news and isinstance(master, ColumnsAndRows):
+                    self._repair(decision, news[0])
+            self.rounds.append((time.monotonic() - self.limits.began, self.bound, self.lowest))
+            log.info(
+                "Round %d: lower bound %.2f, best cost %.2f",
+                len(self.rounds),
+                self.bound,
+                self.lowest,
+            )
+            if self.limits.is_closed(self.lowest, self.bound):
+                return
+            master.watch(self.recourse.lines)
+            if decision is not None and news:
+                master.learn(decision, news)
+
+    def _surprises(self, decision: Floats, expected: float) -> list[Outcome]:
+        """The inflows found under which a decision costs more than expected, worst first."""
+        if isinstance(self.inflows, InflowSet):
+            outcomes = self.recourse.climb(decision, self.inflows, self.starts)
+        else:
+            outcomes = [self.recourse.cost(decision, self.inflows)]
+        worst = outcomes[0].dispatch
+        if np.array_equal(decision[0], decision[0].round()):  # a relaxed commitment is no plan
+            self.lowest = min(self.lowest, worst.cost)
+            if worst.broken:
+                self.broken = worst.broken[0]
+            elif self.best is None or worst.cost < self.best[1].cost:
+                self.best = decision, worst
+        if not any(np.allclose(worst.inflow_m3s, old) for old in self.starts):
+            self.starts.append(worst.inflow_m3s)  # later searches must not overlook it
+        closely = self.limits.with_gap(self.limits.gap / 4)
+        return [
+            outcome
+            for outcome in outcomes
+            if not closely.is_closed(outcome.dispatch.cost, expected)
+        ]
+
+    def _repair(self, decision: Floats, worst: Outcome) -> None:
+        """Buy reserve for one bad inflow after another. It gives a good plan long before the master."""
+        for _ in range(MOST_REPAIRS):
+            wider = self.recourse.covering(decision, worst.dispatch.inflow_m3s)
+            if np.allclose(wider, decision, atol=1e-3) or not self.limits.seconds_left:
+                return
+            if not (news := self._surprises(wider, self.bound)) or self.limits.is_closed(
+                self.lowest, self.bound
+            ):
+                return
+            decision, worst = wider, news[0]

@@ -1,0 +1,53 @@
+"""What is decided before the week, (1): commitment, and the range that reserves allow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Integers
+from solvers.commitment import Commitment, add_commitment
+from solvers.hydrothermal.plant import Start, System, Week
+from solvers.parts import column_of
+from solvers.programme import Programme, Term
+
+
+@dataclass(frozen=True)
+class FirstStage:
+    """Columns by [on, start, stop, output above the minimum, room below it or room above it; unit; step]."""
+
+    columns: Integers
+
+    @property
+    def commitment(self) -> Commitment:
+        return Commitment(*self.columns[:3])
+
+    def costs(self, system: System, week: Week) -> list[Term]:
+        """(1a), with the no-load cost that (10) drops."""
+        units, (on, start, stop, _, down, up) = system.units, self.columns
+        running = column_of(units, "cost_per_hour") + column_of(units, "cost_per_mwh") * column_of(
+            units, "min_mw"
+        )
+        # The schedule sits at whichever end of its range makes the reserve cheaper.
+        reserve = (
+            np.minimum(column_of(units, "reserve_up_cost"), column_of(units, "reserve_down_cost"))
+            * week.hours
+        )
+        switching = (column_of(units, "start_cost"), start), (column_of(units, "stop_cost"), stop)
+        return [(running * week.hours, on), *switching, (reserve, down), (reserve, up)]
+
+
+def add_first_stage(programme: Programme, system: System, week: Week, start: Start) -> FirstStage:
+    commitment = add_commitment(
+        programme, system.units, [[status] for status in start.units], week.hours
+    )
+    output, down, up = (
+        programme.variables(name, commitment.on.shape) for name in ("output", "down", "up")
+    )
+    room = column_of(system.units, "max_mw") - column_of(system.units, "min_mw")
+    # (1f). No dispatch can go below the minimum, so (1g) needs no row.
+    programme.rows("capacity", up.shape, (1, output), (1, up), (-room, commitment.on), upper=0)
+    stage = FirstStage(
+        np.array([commitment.on, commitment.start, commitment.stop, output, down, up])
+    )
+    programme.charge(*stage.costs(system, week))
+    return stage

@@ -1,0 +1,184 @@
+"""The two master problems. Each proposes a first stage with a lower bound, and learns from outcomes."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from solvers.arrays import Floats
+from solvers.commitment import keeping_times
+from solvers.errors import InfeasibleError
+from solvers.highs import WITHOUT_HEURISTICS, Limits, Solution, solve
+from solvers.hydrothermal.first_stage import add_first_stage
+from solvers.hydrothermal.plant import Start, System, Week
+from solvers.hydrothermal.recourse import Outcome
+from solvers.hydrothermal.second_stage import SecondStage
+from solvers.programme import Programme, Term, typical_size
+
+# A first stage (none for a bound alone), a lower bound, and what the master thinks that it costs.
+Proposal = tuple[Floats | None, float, float]
+DIVES = 3
+MOST_NEW_INFLOWS = 2  # in a round
+
+
+class Master:
+    def __init__(self, system: System, week: Week, start: Start) -> None:
+        self.system, self.week, self.start, self.programme = system, week, start, Programme()
+        self.first = add_first_stage(self.programme, system, week, start)
+        self.unit = typical_size(np.r_[self.programme.cost, system.shed_price])  # of money
+        self.theta = self.programme.variables("worst dispatch cost", 1, cost=self.unit)
+        self.lines: set[int] = set()
+
+
+class ColumnsAndRows(Master):
+    """Column-and-constraint generation: each bad inflow brings its whole dispatch."""
+
+    def __init__(self, system: System, week: Week, start: Start, driest: Floats) -> None:
+        super().__init__(system, week, start)
+        self.stages: list[SecondStage] = []
+        self.excess_rows: list[np.ndarray] = []
+        self.relaxed_basis: object = None
+        self._add_inflow(driest)
+
+    def proposals(self, limits: Limits) -> Iterator[Proposal]:
+        """Cheap steps first: the full search over commitments is seldom needed."""
+        relaxed, gap = self._linear(limits), limits.gap
+        try:
+            solution = replace(
+                self._linear(Limits(np.inf), self._rounded(limits, relaxed)),
+                bound=relaxed.objective,
+            )
+        except InfeasibleError:  # rounding stopped a unit faster than it can ramp down
+            solution = self._solve(partial(solve, self.programme, limits))
+        while True:
+            known = len(self.stages)
+            yield solution[self.first.columns], solution.bound, solution.objective
+            # With the commitment held, each new inflow costs only a linear programme.
+            is_held = len(self.stages) > known
+            while len(self.stages) > known:
+                known, solution = (
+                    len(self.stages),
+                    self._linear(limits, solution[self.first.commitment.on]),
+                )
+                yield solution[self.first.columns], -np.inf, solution.objective
+            if is_held:
+                relaxed = self._linear(limits)
+                yield None, relaxed.objective, np.inf
+            gap *= 0.8
+            solution = self._solve(
+                partial(
+                    solve,
+                    self.programme,
+                    limits.with_gap(gap),
+                    start=solution,
+                    **WITHOUT_HEURISTICS,
+                )
+            )
+
+    def _linear(self, limits: Limits, is_on: Floats | None = None) -> Solution:
+        """Relaxed, or with the commitment held. The second is faster with presolve than from a basis."""
+        fixed = [] if is_on is None else [(self.first.commitment.on, is_on)]
+        self.programme.basis = None if fixed else self.relaxed_basis
+        solution = self._solve(partial(solve, self.programme, limits, fixed=fixed, relax=True))
+        if not fixed:
+            self.relaxed_basis = self.programme.basis
+        return solution
+
+    def _rounded(self, limits: Limits, relaxed: Solution) -> Floats:
+        """Dive: commit the units that are most nearly on, and let the output gather in them."""
+        on = self.first.commitment.on
+        for _ in range(DIVES):
+            partly = relaxed[on][(relaxed[on] > 1e-6) & (relaxed[on] < 1 - 1e-6)]
+            if len(partly) and limits.seconds_left > limits.seconds / 3:
+                chosen = on[relaxed[on] >= np.quantile(partly, 0.6)]
+                with suppress(InfeasibleError):
+                    relaxed = solve(self.programme, limits, fixed=[(chosen, 1.0)], relax=True)
+        wanted = zip(relaxed[on] > 1e-6, self.system.units, self.start.units, strict=True)
+        return np.array([keeping_times(*each, self.week.hours) for each in wanted], dtype=float)
+
+    def _solve(self, run: Callable[[], Solution]) -> Solution:
+        """Again and again, until no line that is left out is overloaded."""
+        while self.watch(self._overloaded(solution := run())):
+            pass
+        return solution
+
+    def learn(self, decision: Floats, outcomes: list[Outcome]) -> None:
+        for outcome in outcomes[:MOST_NEW_INFLOWS]:
+            self._add_inflow(outcome.dispatch.inflow_m3s)
+
+    def watch(self, lines: set[int]) -> bool:
+        new, self.lines = sorted(lines - self.lines), self.lines | lines
+        for number, stage in enumerate(self.stages):
+            for line in new:
+                self._charge(number, stage.add_line(line))
+        return bool(new)
+
+    def _overloaded(self, solution: Solution) -> set[int]:
+        return set().union(*(stage.overloaded(solution) for stage in self.stages))
+
+    def _add_inflow(self, inflow: Floats) -> None:
+        stage = SecondStage(
+            self.programme, self.system, self.week, self.start, self.first, inflow, not self.stages
+        )
+        for line in sorted(self.lines):
+            stage.add_line(line)
+        if self.stages:
+            self.excess_rows.append(
+                self.programme.rows("excess cost", 1, (-1, self.theta), upper=0)
+            )
+            self._add_terms(self.excess_rows[-1], self.stages[0].costs, -1)
+        self.stages.append(stage)
+        self._charge(len(self.stages) - 1, stage.costs)
+
+    def _charge(self, number: int, costs: list[Term]) -> None:
+        """The first inflow's cost is in the objective, and theta is any other's excess over it.
+
+        A single inflow then needs no dense row, which would slow the simplex method tenfold.
+        """
+        if number:
+            self._add_terms(self.excess_rows[number - 1], costs, 1)
+            return
+        self.programme.charge(*costs)
+        for row in self.excess_rows:
+            self._add_terms(row, costs, -1)
+
+    def _add_terms(self, row: np.ndarray, costs: list[Term], sign: int) -> None:
+        self.programme.add(
+            row, *((sign * np.asarray(price) / self.unit, columns) for price, columns in costs)
+        )
+
+
+class Benders(Master):
+    """The paper's method: each bad inflow brings one cut, (10a)."""
+
+    def proposals(self, limits: Limits) -> Iterator[Proposal]:
+        """The first cuts come from the relaxation, where each costs far less."""
+        self.programme.upper[self.first.columns[4]] = 0  # output and room above it give every range
+        is_relaxed = True
+        while True:
+            cuts = len(self.programme.row_lower)
+            solution = solve(
+                self.programme,
+                limits.with_gap(limits.gap / 2),
+                relax=is_relaxed,
+                **WITHOUT_HEURISTICS,
+            )
+            yield solution[self.first.columns], solution.bound, solution.objective
+            is_relaxed &= (
+                len(self.programme.row_lower) > cuts and limits.seconds_left > limits.seconds / 2
+            )
+
+    def learn(self, decision: Floats, outcomes: list[Outcome]) -> None:
+        outcome = outcomes[0]
+        columns = self.first.columns
+        own = self.programme.cost[columns]
+        slope, value = outcome.by_decision - own, outcome.dispatch.cost - (own * decision).sum()
+        cut = (-slope[..., None] / self.unit, columns[..., None])
+        self.programme.rows(
+            "cut", 1, (1, self.theta), cut, lower=(value - (slope * decision).sum()) / self.unit
+        )
+
+    def watch(self, lines: set[int]) -> bool:
+        return False  # lines reach this master through its cuts

@@ -1,0 +1,117 @@
+"""The cost of a fixed first stage under any inflow, and the search for its worst one, (9)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.arrays import Floats
+from solvers.highs import solve
+from solvers.hydrothermal.first_stage import FirstStage
+from solvers.hydrothermal.inflows import InflowSet
+from solvers.hydrothermal.plant import Dispatch, Start, System, Week
+from solvers.hydrothermal.second_stage import EMERGENCY_FACTOR, SecondStage
+from solvers.hydrothermal.topology import productivity
+from solvers.parts import column_of
+from solvers.programme import Programme
+
+MOST_TURNS = 20
+
+
+@dataclass(frozen=True)
+class Outcome:
+    dispatch: Dispatch  # its cost includes the first stage's
+    by_decision: Floats  # the cost's slopes
+    by_inflow: Floats
+
+
+class Recourse:
+    def __init__(self, system: System, week: Week, start: Start) -> None:
+        self.programme = programme = Programme()
+        self.first = FirstStage(
+            programme.variables("first stage", (6, len(system.units), len(week.hours)))
+        )
+        self.stage = SecondStage(
+            programme,
+            system,
+            week,
+            start,
+            self.first,
+            np.zeros((len(system.series), len(week.hours))),
+        )
+        programme.charge(*self.first.costs(system, week), *self.stage.costs)
+        # Benders' master knows no ramps, so its ranges may be out of a unit's reach.
+        self.strayed = programme.variables(
+            "strayed",
+            self.first.columns[4:].shape,
+            cost=EMERGENCY_FACTOR * system.shed_price * week.hours,
+        )
+        below, above = (dict(programme.row_blocks)[name] for name in ("down reserve", "up reserve"))
+        programme.add(below, (1, self.strayed[0]))
+        programme.add(above, (-1, self.strayed[1]))
+        self.lines: set[int] = set()
+
+    def cost(self, decision: Floats, inflow: Floats) -> Outcome:
+        programme, stage = self.programme, self.stage
+        for columns, values in ((self.first.columns, decision), (stage.inflow, inflow)):
+            programme.lower[columns] = programme.upper[columns] = values
+        while new := stage.overloaded(solution := solve(programme)) - self.lines:
+            self.watch(new)
+        dispatch = stage.read(solution, solution.objective)
+        if solution[self.strayed].max() > 1e-5:
+            dispatch = replace(
+                dispatch, broken=(*dispatch.broken, "a unit cannot ramp into its range")
+            )
+        return Outcome(
+            dispatch,
+            solution.reduced_costs[self.first.columns],
+            solution.reduced_costs[stage.inflow],
+        )
+
+    def covering(self, decision: Floats, inflow: Floats) -> Floats:
+        """The same decision, with whatever further reserve pays for itself under this inflow."""
+        self.cost(decision, inflow)
+        (on, _, _, output, *_), reserves = decision, self.first.columns[4:]
+        room = (column_of(self.stage.system.units, "max_mw") - self.stage.least) * on
+        self.programme.upper[reserves] = np.maximum(decision[4:], [output, room - output])
+        return solve(self.programme)[self.first.columns]
+
+    def watch(self, lines: set[int]) -> None:
+        for line in sorted(lines - self.lines):
+            self.programme.charge(*self.stage.add_line(line))
+        self.lines |= lines
+
+    def climb(self, decision: Floats, inflows: InflowSet, starts: list[Floats]) -> list[Outcome]:
+        """Alternate between dispatch and inflow from each start. The local worsts, worst first."""
+        seen: dict[bytes, Outcome] = {}
+        tops = []
+        for inflow in starts:
+            top = None
+            for _ in range(MOST_TURNS):
+                if (key := inflow.round(6).tobytes()) in seen:
+                    break
+                seen[key] = top = self.cost(decision, inflow)
+                inflow = inflows.driest(-top.by_inflow)
+                gain = float((top.by_inflow * (inflow - top.dispatch.inflow_m3s)).sum())
+                if gain <= 1e-7 * abs(top.dispatch.cost):
+                    break
+            tops += [top] if top else []
+        return sorted(tops, key=lambda outcome: -outcome.dispatch.cost)
+
+
+def starting_inflows(system: System, week: Week, inflows: InflowSet) -> list[Floats]:
+    """The driest overall, first; then the driest for each series, early on, and late."""
+    worth = np.array(
+        [
+            1e-3 + productivity(n, system.reservoirs, system.units)
+            for n in range(len(system.reservoirs))
+        ]
+    )
+    usual = np.outer(worth @ system.inflow_share, week.hours)
+    progress = np.linspace(0, 1, len(week.hours))
+    emphases = [
+        np.ones((1, 1)),
+        *(0.01 + np.eye(len(usual))[..., None]),
+        1.01 - progress,
+        0.01 + progress,
+    ]
+    return [inflows.driest(usual * emphasis) for emphasis in emphases]

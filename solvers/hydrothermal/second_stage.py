@@ -1,0 +1,234 @@
+"""The dispatch for one inflow, (2). Dear slack keeps it feasible for any first stage."""
+
+import numpy as np
+
+from solvers.arrays import Floats, Integers
+from solvers.commitment import add_ramps
+from solvers.highs import Solution
+from solvers.hydrothermal.first_stage import FirstStage
+from solvers.hydrothermal.plant import MM3_PER_HOUR, Dispatch, Start, System, Week
+from solvers.hydrothermal.topology import flow_factors
+from solvers.parts import column_of
+from solvers.programme import Programme, Term, at_first_step, shifted
+
+EMERGENCY_FACTOR = 10  # times the price of shedding
+
+
+class SecondStage:
+    def __init__(
+        self,
+        programme: Programme,
+        system: System,
+        week: Week,
+        start: Start,
+        first: FirstStage,
+        inflow: Floats,
+        is_reference: bool = False,
+    ) -> None:
+        """The reference dispatch is the first stage's own output, which saves a third of the rows."""
+        self.programme, self.system, self.week, self.start, self.first = (
+            programme,
+            system,
+            week,
+            start,
+            first,
+        )
+        self.on, self.least = first.commitment.on, column_of(system.units, "min_mw")
+        self.costs: list[Term] = []
+        self.emergencies: dict[str, Integers] = {}
+        self.factors = flow_factors(system.lines, len(system.load_share))
+        self.inflow = programme.variables("inflow", inflow.shape, inflow, inflow)
+        self._add_units(is_reference)
+        self._add_curves()
+        self._add_balance()
+        self._add_reservoirs()
+
+    def _priced(
+        self,
+        name: str,
+        shape: int | tuple[int, ...],
+        price: Floats | float,
+        upper: Floats | float = np.inf,
+    ) -> Integers:
+        columns = self.programme.variables(name, shape, upper=upper)
+        self.costs.append((price, columns))
+        return columns
+
+    def _emergency(self, name: str, mwh_each: float = 1.0) -> Integers:
+        price = EMERGENCY_FACTOR * self.system.shed_price * mwh_each * self.week.hours
+        self.emergencies[name] = self._priced("emergency", len(self.week.hours), price)
+        return self.emergencies[name]
+
+    def _add_units(self, is_reference: bool) -> None:
+        programme, units, hours = self.programme, self.system.units, self.week.hours
+        output, down, up = self.first.columns[3:]
+        self.above = (
+            output if is_reference else programme.variables("output above minimum", output.shape)
+        )
+        self.costs.append((column_of(units, "cost_per_mwh") * hours, self.above))
+        if not is_reference:  # (2a)
+            programme.rows(
+                "down reserve", output.shape, (1, self.above), (-1, output), (1, down), lower=0
+            )
+            programme.rows(
+                "up reserve", output.shape, (1, self.above), (-1, output), (-1, up), upper=0
+            )
+        for number, (unit, before) in enumerate(
+            zip(units, self.start.units, strict=True)
+        ):  # (2b), (2c)
+            limits, ramps = (
+                (unit.min_mw, unit.max_mw),
+                (unit.ramp_up_mw_per_hour * hours, unit.ramp_down_mw_per_hour * hours),
+            )
+            add_ramps(
+                programme, self.above[number], self.first.commitment, number, limits, ramps, before
+            )
+
+    def _add_curves(self) -> None:
+        programme, steps = self.programme, len(self.week.hours)
+        is_hydro = np.array([unit.reservoir is not None for unit in self.system.units])[:, None]
+        self.flow = programme.variables(
+            "turbine flow", self.on.shape, upper=np.where(is_hydro, np.inf, 0)
+        )
+        for unit, above, on, flow in zip(
+            self.system.units, self.above, self.on, self.flow, strict=True
+        ):
+            slope, intercept = np.array(unit.curve).reshape(-1, 2, 1).transpose(1, 0, 2)
+            shape = len(slope), steps
+            if unit.reservoir is not None:  # (2h), (2j)
+                programme.rows(
+                    "performance",
+                    shape,
+                    (1, above),
+                    (unit.min_mw - intercept, on),
+                    (-slope, flow),
+                    upper=0,
+                )
+                most = min(
+                    unit.max_flow_m3s,
+                    max(unit.min_flow_m3s, ((unit.max_mw - intercept) / slope).max()),
+                )
+                programme.rows("greatest flow", steps, (1, flow), (-most, on), upper=0)
+                if unit.min_flow_m3s:
+                    programme.rows(
+                        "least flow", steps, (1, flow), (-unit.min_flow_m3s, on), lower=0
+                    )
+            elif unit.curve:
+                fuel = self._priced("fuel", steps, self.week.hours)
+                programme.rows(
+                    "fuel",
+                    shape,
+                    (1, fuel),
+                    (-slope, above),
+                    (-slope * unit.min_mw - intercept, on),
+                    lower=0,
+                )
+
+    def _add_balance(self) -> None:
+        load = self.week.load_mw
+        self.shed = self._priced(
+            "shed", len(load), self.system.shed_price * self.week.hours, load.clip(min=0)
+        )
+        self.surplus = self._emergency("the committed units give more than the load")
+        terms = (1, self.above), (self.least, self.on), (1, self.shed), (-1, self.surplus)
+        self.programme.equal("power balance", len(load), *terms, to=load)  # (2d)
+
+    def _add_reservoirs(self) -> None:
+        programme, system, reservoirs = self.programme, self.system, self.system.reservoirs
+        shape, volume = (len(reservoirs), len(self.week.hours)), MM3_PER_HOUR * self.week.hours
+        self.level = programme.variables(
+            "level", shape, column_of(reservoirs, "min_mm3"), column_of(reservoirs, "max_mm3")
+        )  # (2i)
+        self.spill = programme.variables("spill", shape)
+        # (2f) in m3/s: the paper mixes them with Mm3.
+        known = at_first_step(self.start.level_mm3, shape[1]) / volume
+        for reservoir, earlier in zip(reservoirs, self.start.in_transit_m3s, strict=True):
+            if reservoir.downstream is not None and reservoir.travel_steps:
+                arriving = np.r_[np.zeros(reservoir.travel_steps), earlier][
+                    -reservoir.travel_steps :
+                ][: shape[1]]
+                known[reservoir.downstream, : len(arriving)] += arriving
+        terms = (
+            (1 / volume, self.level),
+            (-1 / volume, shifted(self.level)),
+            (-system.inflow_share.T[..., None], self.inflow[:, None]),
+        )
+        rows = programme.equal("water balance", shape, *terms, to=known)
+        mw_each = sum(
+            max(slope for slope, _ in unit.curve)
+            for unit in system.units
+            if unit.reservoir is not None
+        )
+        for number, reservoir in enumerate(reservoirs):
+            own = [row for row, unit in enumerate(system.units) if unit.reservoir == number]
+            released = np.vstack([self.flow[own], self.spill[number]])
+            programme.add(
+                rows[number],
+                (1, released),
+                (-1, self._emergency(f"reservoir {reservoir.name} runs dry", max(mw_each, 1))),
+            )
+            if reservoir.downstream is not None:
+                programme.add(
+                    rows[reservoir.downstream], (-1, shifted(released, reservoir.travel_steps))
+                )
+        missed = self._priced("missed level", shape[0], system.level_price)
+        programme.rows(
+            "final level",
+            shape[0],
+            (1, self.level[:, -1]),
+            (1, missed),
+            lower=column_of(reservoirs, "final_mm3")[:, 0],
+        )  # (2g)
+
+    def add_line(self, line: int) -> list[Term]:
+        """(2e) for one line. Returns the cost terms that it adds."""
+        system, load = self.system, self.week.load_mw
+        by_unit = self.factors[line, [unit.bus for unit in system.units]][:, None]
+        by_load, most = self.factors[line] @ system.load_share, system.lines.max_mw[line]
+        name = f"line {system.lines.names[line]} is overloaded"
+        slack = (-1, self._emergency(f"{name} forwards")), (1, self._emergency(f"{name} backwards"))
+        terms = (
+            (by_unit, self.above),
+            (by_unit * self.least, self.on),
+            (by_load, self.shed),
+            (-by_load, self.surplus),
+        )
+        self.programme.rows(
+            "line",
+            len(load),
+            *terms,
+            *slack,
+            lower=by_load * load - most,
+            upper=by_load * load + most,
+        )
+        return self.costs[-2:]
+
+    def overloaded(self, solution: Solution) -> set[int]:
+        system, power = self.system, solution[self.above] + self.least * solution[self.on]
+        injected = self.factors[:, [unit.bus for unit in system.units]] @ power
+        flows = injected - np.outer(self.factors @ system.load_share, power.sum(axis=0))
+        return set(np.flatnonzero(np.abs(flows).max(axis=1) > system.lines.max_mw + 1e-6).tolist())
+
+    def read(self, solution: Solution, cost: float) -> Dispatch:
+        is_on = solution[self.on]
+        broken = (
+            f"step {step}: {name}"
+            for name, slack in self.emergencies.items()
+            for step in np.flatnonzero(solution[slack] > 1e-5)
+        )
+        power, flows = (
+            (solution[self.above] + self.least) * is_on,
+            (solution[part].clip(min=0) for part in (self.flow, self.spill)),
+        )
+        flow, spill = flows
+        return Dispatch(
+            solution[self.inflow],
+            is_on,
+            power,
+            flow,
+            spill,
+            solution[self.level],
+            solution[self.shed],
+            cost,
+            tuple(broken),
+        )

@@ -1,0 +1,39 @@
+"""Microgrid unit commitment, after Wang et al. and Yurdakul et al."""
+
+from solvers.commitment import Status
+from solvers.highs import Limits
+from solvers.microgrid.audit import audit
+from solvers.microgrid.benders import plan_benders
+from solvers.microgrid.dispatch import plan_box, plan_kl, plan_known
+from solvers.microgrid.plant import (
+    Conditions,
+    Decision,
+    Dispatch,
+    Microgrid,
+    Plan,
+    Start,
+    Store,
+    Strategy,
+    Unit,
+)
+from solvers.microgrid.settle import settle
+
+__all__ = [
+    "Conditions",
+    "Decision",
+    "Dispatch",
+    "Limits",
+    "Microgrid",
+    "Plan",
+    "Start",
+    "Status",
+    "Store",
+    "Strategy",
+    "Unit",
+    "audit",
+    "plan_benders",
+    "plan_box",
+    "plan_kl",
+    "plan_known",
+    "settle",
+]

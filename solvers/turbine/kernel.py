@@ -1,0 +1,180 @@
+"""The compiled min-plus sweep. The graph is never built.
+
+Everything compiled lives in this one file, because numba's disk cache notices changes only to the
+file that holds the function it compiled.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from solvers.arrays import Floats, Integers
+
+compiled = njit(cache=True, nogil=True, error_model="numpy")
+
+
+class Table(NamedTuple):
+    """Transitions laid out in slots, so that the sweep reads memory in straight lines."""
+
+    groups: Integers  # rows of (steps, first slot, end slot, first lane, end lane)
+    lanes: Integers  # rows of (first slot, first source, first target, length)
+    outputs: Floats  # rows power_kw, heat_kw, fuel_kw, cost; padding costs infinity
+    arrivals: Integers  # rows of (slot, source, steps), sorted by target, staying put first
+    first_arrival: Integers  # for each state, its first row in `arrivals`
+
+
+class Outlook(NamedTuple):
+    """Demand and prices, stored once for each stretch of steps over which they stay the same."""
+
+    stretch: Integers  # for each step
+    # [stretch, scenario]: low and high power, low and high heat, then the buying, selling, fuel
+    # and boiler heat prices, each already multiplied by the step's hours and the probability.
+    cases: Floats
+    spikes: Floats  # [stretch]: the power spike and the heat spike in kW
+
+
+@compiled
+def grid_cost(low_kw: float, high_kw: float, buy: float, sell: float) -> float:
+    """The greatest cost of an exchange between two ends: at one of them, or at the kink."""
+    at_low = low_kw * (buy if low_kw > 0 else sell)
+    at_high = high_kw * (buy if high_kw > 0 else sell)
+    worst = max(at_low, at_high)
+    return max(worst, 0.0) if (low_kw < 0) & (high_kw > 0) else worst
+
+
+@compiled
+def boiler_cost(low_kw: float, high_kw: float, price: float) -> float:
+    return max(max(low_kw, 0.0) * price, max(high_kw, 0.0) * price)
+
+
+@compiled
+def add_bias(cost: Floats, outputs: Floats, first: int, case: Floats, steps: int) -> None:
+    """Equation (2) for `steps` equal steps, at the worst demand in the box."""
+    power, heat, fuel = outputs[0, first:], outputs[1, first:], outputs[2, first:]
+    power_low, power_high, heat_low, heat_high, buy, sell, fuel_price, heat_price = case
+    for slot in range(len(cost)):
+        cost[slot] += steps * (
+            grid_cost(power_low - power[slot], power_high - power[slot], buy, sell)
+            + boiler_cost(heat_low - heat[slot], heat_high - heat[slot], heat_price)
+            + fuel[slot] * fuel_price
+        )
+
+
+@compiled
+def raise_spike(spike: Floats, outputs: Floats, first: int, case: Floats, sizes: Floats) -> None:
+    """Equation (10): the most that one spike, up or down, adds to a step."""
+    power, heat = outputs[0, first:], outputs[1, first:]
+    power_low, power_high, heat_low, heat_high, buy, sell, _, heat_price = case
+    power_size, heat_size = sizes
+    # Where cost is not convex, a spike spread over many steps can cost more than one big one.
+    # Pricing the whole spike at the steepest slope bounds every such spread.
+    floor = max(
+        power_size * max(abs(buy), abs(sell)) if sell > buy else 0.0, -heat_size * heat_price
+    )
+    for slot in range(len(spike)):
+        low, high = power_low - power[slot], power_high - power[slot]
+        extra = grid_cost(low - power_size, high + power_size, buy, sell)
+        worst = max(floor, extra - grid_cost(low, high, buy, sell))
+        low, high = heat_low - heat[slot], heat_high - heat[slot]
+        extra = boiler_cost(low - heat_size, high + heat_size, heat_price)
+        spike[slot] = max(spike[slot], max(worst, extra - boiler_cost(low, high, heat_price)))
+
+
+@compiled
+def price_slots(
+    cost: Floats, spike: Floats, outputs: Floats, first: int, outlook: Outlook, start: int, end: int
+) -> None:
+    """Fill in the bias and spike costs of the slots from `first` on, taken over steps start:end."""
+    for slot in range(len(cost)):
+        cost[slot] = outputs[3, first + slot]
+        spike[slot] = 0.0
+    while start < end:
+        stretch, steps = outlook.stretch[start], 1
+        while start + steps < end and outlook.stretch[start + steps] == stretch:
+            steps += 1
+        for scenario in range(outlook.cases.shape[1]):
+            add_bias(cost, outputs, first, outlook.cases[stretch, scenario], steps)
+        if outlook.spikes[stretch, 0] > 0 or outlook.spikes[stretch, 1] > 0:
+            raise_spike(spike, outputs, first, outlook.cases[stretch, 0], outlook.spikes[stretch])
+        start += steps
+
+
+@compiled
+def sweep(
+    values: Floats, table: Table, outlook: Outlook, threshold: float, is_bottleneck: bool
+) -> tuple[float, float]:
+    """Fill values[1:] with the least cost of reaching each state at each time.
+
+    Transitions whose spike is above `threshold` are barred. A bottleneck sweep minimises the
+    largest spike instead of the cost. Returns the least and greatest spike of any transition.
+    """
+    weight, spike = np.empty(table.outputs.shape[1]), np.empty(table.outputs.shape[1])
+    least, greatest = np.inf, 0.0
+    stretch = outlook.stretch
+    for end in range(1, len(values)):
+        values[end] = np.inf
+        for steps, first, last, first_lane, last_lane in table.groups:
+            start = end - steps
+            if start < 0:
+                continue
+            if start == 0 or stretch[start - 1] != stretch[end - 1]:
+                price_slots(
+                    weight[first:last], spike[first:last], table.outputs, first, outlook, start, end
+                )
+                for slot in range(first, last):
+                    if weight[slot] < np.inf:
+                        least, greatest = min(least, spike[slot]), max(greatest, spike[slot])
+                        if is_bottleneck:
+                            weight[slot] = spike[slot]
+                        elif spike[slot] > threshold:
+                            weight[slot] = np.inf
+            relax(
+                values[end], values[start], weight, table.lanes[first_lane:last_lane], is_bottleneck
+            )
+    return least, greatest
+
+
+@compiled
+def relax(
+    after: Floats, before: Floats, weight: Floats, lanes: Integers, is_bottleneck: bool
+) -> None:
+    for lane in range(len(lanes)):
+        # Unsigned indices need no wrap-around check, which lets the compiler use SIMD.
+        slot, source = np.uint64(lanes[lane, 0]), np.uint64(lanes[lane, 1])
+        target, length = np.uint64(lanes[lane, 2]), np.uint64(lanes[lane, 3])
+        # Adding zero keeps it from using masked stores, which take twice as long.
+        if is_bottleneck:
+            for offset in range(length):
+                value = max(before[source + offset], weight[slot + offset])
+                after[target + offset] = min(after[target + offset], value) + 0.0
+        else:
+            for offset in range(length):
+                value = before[source + offset] + weight[slot + offset]
+                after[target + offset] = min(after[target + offset], value) + 0.0
+
+
+@compiled
+def trace(
+    values: Floats, table: Table, outlook: Outlook, threshold: float
+) -> tuple[Integers, float]:
+    """Walk a sweep back from its cheapest end: the slots taken, and their largest spike."""
+    path = np.empty(len(values), dtype=np.int64)
+    cost, spike = np.empty(1), np.empty(1)
+    end, state, length, largest = len(values) - 1, np.argmin(values[-1]), 0, 0.0
+    while end > 0:
+        best, best_row, best_spike = np.inf, 0, 0.0
+        for row in range(table.first_arrival[state], table.first_arrival[state + 1]):
+            slot, source, steps = table.arrivals[row]
+            if steps > end:
+                continue
+            price_slots(cost, spike, table.outputs, slot, outlook, end - steps, end)
+            value = values[end - steps, source] + cost[0]
+            if spike[0] <= threshold and value < best:
+                best, best_row, best_spike = value, row, spike[0]
+                # Staying put comes first, so rounding never causes a needless move.
+                if value - values[end, state] <= 1e-15 * abs(value):
+                    break
+        path[length], state, steps = table.arrivals[best_row]
+        end, length, largest = end - steps, length + 1, max(largest, best_spike)
+    return path[:length][::-1].copy(), largest

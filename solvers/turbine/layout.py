@@ -1,0 +1,71 @@
+"""Arrange a turbine and its conditions for the kernel."""
+
+import numpy as np
+
+from solvers.arrays import Floats, Integers
+from solvers.turbine.kernel import Outlook, Table
+from solvers.turbine.plant import Conditions, Turbine
+
+# Bridging a short gap with padding is cheaper than starting a new lane.
+LONGEST_PADDING = 8
+
+
+def lay_out_table(turbine: Turbine) -> tuple[Table, Integers]:
+    """The kernel's table, and the transition that each of its slots holds.
+
+    A lane is a run of transitions of one duration whose sources and targets both count up by one.
+    A table on a grid of states falls into a few long lanes, and any other into many short ones.
+    """
+    shift = turbine.target - turbine.source
+    order = np.lexsort((turbine.target, shift, turbine.steps))
+    source, target, steps = turbine.source[order], turbine.target[order], turbine.steps[order]
+    gap = np.diff(target, prepend=target[0])
+    opens_group = np.diff(steps, prepend=0) != 0
+    opens_lane = opens_group | (np.diff(shift[order], prepend=0) != 0)
+    opens_lane |= (gap < 1) | (gap > LONGEST_PADDING)
+    slot = np.cumsum(np.where(opens_lane, 1, gap)) - 1
+    slot_count = slot[-1] + 1
+
+    outputs = np.zeros((4, slot_count))
+    outputs[3] = np.inf
+    columns = np.array([turbine.power_kw, turbine.heat_kw, turbine.fuel_kw, turbine.cost])
+    outputs[:, slot] = columns[:, order]
+    lengths = np.diff(slot[opens_lane], append=slot_count)
+    lanes = np.column_stack([slot[opens_lane], source[opens_lane], target[opens_lane], lengths])
+    slot_edges = np.r_[slot[opens_group], slot_count]
+    lane_edges = np.r_[np.flatnonzero(opens_group[opens_lane]), len(lanes)]
+    groups = np.column_stack(
+        [steps[opens_group], slot_edges[:-1], slot_edges[1:], lane_edges[:-1], lane_edges[1:]]
+    )
+    by_target = np.lexsort((source != target, target))
+    arrivals = np.column_stack([slot, source, steps])[by_target]
+    first_arrival = np.r_[0, np.cumsum(np.bincount(target, minlength=len(turbine.states)))]
+    transition = np.full(slot_count, -1)
+    transition[slot] = order
+    return Table(groups, lanes, outputs, arrivals, first_arrival), transition
+
+
+def lay_out_outlook(
+    turbine: Turbine,
+    low: Conditions,
+    high: Conditions,
+    probabilities: Floats | None = None,
+    spikes_kw: tuple[Floats, Floats] | None = None,
+) -> Outlook:
+    """The kernel's view of a box, or of scenarios when `low` and `high` are the same."""
+    weight = np.outer([1.0] if probabilities is None else probabilities, high.hours)
+    # Whatever the demand, the worst prices are the dearest purchases and the cheapest sales.
+    prices = (high.buy, low.sell, high.fuel_price, high.fuel_price / turbine.boiler_efficiency)
+    demands = (low.power_kw, high.power_kw, low.heat_kw, high.heat_kw)
+    fields = np.broadcast_arrays(*demands, *(price * weight for price in prices))
+    cases = np.array(fields, dtype=float).T
+    spikes = np.zeros((len(cases), 2)) if spikes_kw is None else np.column_stack(spikes_kw)
+    if not (np.isfinite(cases).all() and np.isfinite(spikes).all()):
+        raise ValueError("demands, prices and spikes must all be finite")
+    changes = (cases[1:] != cases[:-1]).any(axis=(1, 2)) | (spikes[1:] != spikes[:-1]).any(axis=1)
+    opens = np.r_[True, changes]
+    return Outlook(
+        np.cumsum(opens) - 1,
+        np.ascontiguousarray(cases[opens]),
+        np.ascontiguousarray(spikes[opens], dtype=float),
+    )
