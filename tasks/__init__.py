@@ -1,0 +1,1 @@
+"""The stages of the pipeline. Each is a plain function: data in, data out."""

@@ -1,0 +1,1 @@
+"""What plans really cost."""

@@ -1,0 +1,66 @@
+"""What each method cost over a range of dates."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from tasks.report.day import money
+from tasks.site.schema import HINDSIGHT, NOMINAL
+
+
+def by_date(plans: Iterable[Mapping[str, Any]], column: str = "realised_cost") -> pd.DataFrame:
+    """One of the plans' figures, with a row for each date and a column for each method."""
+    cells: dict[str, dict] = {}
+    for plan in plans:
+        cells.setdefault(plan["method"], {})[plan["date"]] = plan[column]
+    return pd.DataFrame(cells, dtype=float).sort_index()
+
+
+def savings(costs: pd.DataFrame, method: str) -> pd.DataFrame:
+    """On the dates that all three are settled: the saving on nominal, and hindsight's."""
+    both = costs.reindex(columns=[NOMINAL, HINDSIGHT]).assign(own=costs[method]).dropna()
+    return pd.DataFrame(
+        {"saved": both[NOMINAL] - both["own"], "gap": both[NOMINAL] - both[HINDSIGHT]}
+    )
+
+
+def gap_closed(costs: pd.DataFrame, method: str) -> float | None:
+    """None where hindsight saved nothing, which leaves no gap to close."""
+    saved, gap = savings(costs, method).sum()
+    return float(saved / gap) + 0.0 if gap > 1e-9 * costs[method].abs().sum() else None
+
+
+def totals(
+    site: str, plans: Iterable[Mapping[str, Any]], methods: Sequence[str]
+) -> list[dict[str, Any]]:
+    costs = by_date(plans)
+    costs = costs.reindex(columns=costs.columns.union(methods))
+    return [
+        {
+            "site": site,
+            "method": method,
+            "days": int(costs[method].count()),
+            "realised_cost": float(costs[method].sum()) if costs[method].count() else None,
+            "gap_closed": gap_closed(costs, method),
+        }
+        for method in methods
+    ]
+
+
+def percent(fraction: float | None) -> str:
+    return "–" if fraction is None else f"{fraction:z.1%}"
+
+
+def totals_table(rows: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[list[str]]]:
+    cells = [
+        [
+            r["site"],
+            r["method"],
+            str(r["days"]),
+            money(r["realised_cost"]),
+            percent(r["gap_closed"]),
+        ]
+        for r in rows
+    ]
+    return ["Site", "Method", "Settled", "Realised cost", "Gap closed"], cells

@@ -1,0 +1,158 @@
+"""Which method paid over a range of dates, and whether the difference is more than noise."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tasks.evaluate.totals import by_date, gap_closed, percent, savings
+from tasks.report.day import money
+from tasks.site.schema import HINDSIGHT, NOMINAL
+
+LEAST_DATES = 10  # for an interval
+RESAMPLES = 2_000
+WORST_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Standing:
+    method: str
+    dates: int
+    cost: float
+    worst_cost: float  # the mean of the dearest tenth
+    gap_closed: float | None
+    gap_interval: tuple[float, float] | None
+    saved: float | None  # against nominal
+    is_clear: bool  # the saving's 95% interval leaves out zero
+    bound_held: float | None
+    violated: float
+    coverage: float | None
+    forecast_error: float | None
+    solve_seconds: float
+
+
+def block_sums(values: np.ndarray) -> np.ndarray:
+    """By [resample, column]: totals of a circular block bootstrap, since weather comes in spells."""
+    count = len(values)
+    length = max(2, round(2 * count ** (1 / 3)))
+    starts = np.random.default_rng(0).integers(count, size=(RESAMPLES, -(-count // length), 1))
+    return values[(starts + np.arange(length)).reshape(RESAMPLES, -1)[:, :count] % count].sum(
+        axis=1
+    )
+
+
+def standings(plans: Sequence[Mapping[str, Any]]) -> list[Standing]:
+    settled = [plan for plan in plans if plan["realised_cost"] is not None]
+    costs = by_date(settled)
+    return [
+        _standing(name, costs, [plan for plan in settled if plan["method"] == name])
+        for name in costs
+    ]
+
+
+def _standing(name: str, costs: pd.DataFrame, plans: Sequence[Mapping[str, Any]]) -> Standing:
+    own, pairs = costs[name].dropna(), savings(costs, name).to_numpy()
+    saved = (costs[NOMINAL] - costs[name]).dropna().to_numpy() if NOMINAL in costs else np.zeros(0)
+    interval, closed, is_clear = None, gap_closed(costs, name), False
+    if len(saved) >= LEAST_DATES:
+        low, high = np.quantile(block_sums(saved), [0.025, 0.975])
+        is_clear = bool(low > 0 or high < 0)
+    if closed is not None and len(pairs) >= LEAST_DATES and name not in (NOMINAL, HINDSIGHT):
+        sums = block_sums(pairs)
+        low, high = np.quantile(
+            sums[:, 0] / np.maximum(sums[:, 1], 1e-3 * abs(pairs[:, 1].sum())), [0.025, 0.975]
+        )
+        interval = float(low), float(high)
+    series = pd.DataFrame(
+        [
+            {"series": key} | found
+            for plan in plans
+            for key, found in plan["settled_details"].get("accuracy", {}).items()
+        ],
+        columns=["series", "error", "size", "covered"],
+    )
+    totals = series.groupby("series")[["error", "size"]].sum()
+    held = [
+        plan["realised_cost"] <= plan["objective"] + 1e-6 * abs(plan["objective"]) for plan in plans
+    ]
+    return Standing(
+        method=name,
+        dates=len(own),
+        cost=float(own.sum()),
+        worst_cost=float(own.nlargest(int(np.ceil(WORST_SHARE * len(own)))).mean()),
+        gap_closed=closed,
+        gap_interval=interval,
+        saved=float(saved.sum()) if len(saved) else None,
+        is_clear=is_clear,
+        bound_held=None if name == HINDSIGHT else float(np.mean(held)),
+        violated=float(np.mean([plan["violations"] > 0 for plan in plans])),
+        coverage=float(series["covered"].mean()) if series["covered"].notna().any() else None,
+        forecast_error=float((totals["error"] / totals["size"].clip(lower=1e-12)).mean())
+        if len(totals)
+        else None,
+        solve_seconds=float(np.mean([plan["solve_seconds"] for plan in plans])),
+    )
+
+
+def verdict(found: Sequence[Standing], currency: str) -> list[str]:
+    """A few plain sentences, the best news first."""
+    rivals = sorted(
+        (s for s in found if s.method not in (NOMINAL, HINDSIGHT) and s.saved is not None),
+        key=lambda s: -(s.saved or 0),
+    )
+    if not rivals:
+        return [
+            "There is nothing to compare yet: that takes settled plans of nominal and one other method."
+        ]
+    best, sentences = rivals[0], []
+    if best.dates < LEAST_DATES:
+        return [
+            f"{best.method} {_against(best, currency)}, but {best.dates} horizon(s) are too few to judge by."
+        ]
+    if not (best.is_clear and (best.saved or 0) > 0):
+        sentences.append("No method is clearly cheaper than nominal here.")
+    sentences += [f"{s.method} {_against(s, currency)}{_share(s)}." for s in rivals if s.is_clear]
+    if noisy := [f"{s.method} ({_against(s, currency)})" for s in rivals if not s.is_clear]:
+        sentences.append(f"Within noise of nominal: {'; '.join(noisy)}.")
+    return sentences
+
+
+def _against(standing: Standing, currency: str) -> str:
+    saved = standing.saved or 0.0
+    return f"cost {money(abs(saved))} {currency} {'less' if saved >= 0 else 'more'} than nominal"
+
+
+def _share(standing: Standing) -> str:
+    if standing.gap_interval is None or (standing.saved or 0) < 0:
+        return ""
+    low, high = standing.gap_interval
+    return f", closing {standing.gap_closed:.0%} of the gap to hindsight (95% interval {low:.0%} to {high:.0%})"
+
+
+def standings_table(found: Sequence[Standing]) -> tuple[list[str], list[list[str]]]:
+    header = [
+        "Method",
+        "Settled",
+        "Cost",
+        "Gap closed",
+        "95% interval",
+        "Worst tenth",
+        "Bound held",
+        "Violated",
+        "Coverage",
+        "Forecast error",
+        "Solve",
+    ]
+    rows = [
+        [
+            *(s.method, str(s.dates), money(s.cost), percent(s.gap_closed)),
+            "{:z.0%} to {:z.0%}".format(*s.gap_interval) if s.gap_interval else "–",
+            money(s.worst_cost),
+            *map(percent, (s.bound_held, s.violated, s.coverage, s.forecast_error)),
+            f"{s.solve_seconds:.2f} s",
+        ]
+        for s in found
+    ]
+    return header, rows

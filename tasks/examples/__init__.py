@@ -1,0 +1,1 @@
+"""Built-in sites with generated data."""

@@ -1,0 +1,30 @@
+"""Writing files safely."""
+
+import hashlib
+import os
+import re
+import uuid
+from pathlib import Path
+
+
+def write_atomically(path: Path, content: bytes) -> Path:
+    """A reader sees the old file or the whole new one, never a part."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    return path
+
+
+def file_name(name: str) -> str:
+    """A user's name as one harmless part of a path. Different names stay different."""
+    plain = re.sub(r"[^\w-]+", "-", name).strip("-")[:40]
+    if plain and plain == name:
+        return name
+    return f"{plain or 'x'}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"

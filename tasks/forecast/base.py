@@ -1,0 +1,108 @@
+"""What a forecaster is, and what it returns."""
+
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from solvers.arrays import Floats
+from tasks.forecast.history import History, MissingDataError
+from tasks.site.fields import Section
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Each series over the horizon's steps. Scenarios have one row each."""
+
+    mean: dict[str, Floats]
+    std: dict[str, Floats]
+    scenarios: dict[str, Floats]
+    probabilities: Floats
+    samples: dict[str, Floats] = field(default_factory=dict)  # equally likely days behind it
+    errors: dict[str, Floats] = field(default_factory=dict)  # out of sample, by [day, step]
+    kernel_width: float | None = None  # of a kernel density on them, in standard deviations
+    fits: Any = None  # of a `var` forecast: its series, and a `Fit` for each scale
+    is_scenario_forecast: bool = False  # false when the scenarios are just the sample days
+    warnings: list[str] = field(default_factory=list)
+    details: dict[str, Any] = field(default_factory=dict)
+
+    def with_known(self, known: dict[str, Floats]) -> "Forecast":
+        """The same, plus series that are certain."""
+        count = len(self.probabilities)
+        days = max(map(len, self.samples.values()), default=2)
+        return replace(
+            self,
+            mean=self.mean | known,
+            std=self.std | {name: np.zeros_like(values) for name, values in known.items()},
+            samples=self.samples | {n: np.tile(v, (days, 1)) for n, v in known.items()},
+            scenarios=self.scenarios | {n: np.tile(v, (count, 1)) for n, v in known.items()},
+        )
+
+
+class Forecaster(Section):
+    """The settings of a kind of forecast. A new kind adds its keys and `predict`."""
+
+    measures_errors: ClassVar[bool] = False  # whether its forecasts come with `errors`
+
+    kind: str
+    """The kind of forecast."""
+    days: Annotated[int, Field(ge=2, le=36_600)] = 14
+    """How many past days it looks at."""
+    min_days: Annotated[int, Field(ge=2)] | None = None
+    """How many of them must be whole. By default half."""
+
+    def predict(self, history: History) -> Forecast:
+        """Forecast every series in `history.past`."""
+        raise NotImplementedError
+
+    def input_series(self, spare: list[str]) -> list[str]:
+        """Which known-ahead series it reads, given those that the plant does not use."""
+        return []
+
+    @property
+    def days_needed(self) -> int:
+        return self.min_days or max(2, -(-self.days // 2))
+
+    def check(self, history: History) -> None:
+        """Raise if the history is too short, without the work of forecasting."""
+        history.whole_days(self.days, self.days_needed)
+        history.known_ahead()
+        history.inputs_ahead()
+
+    @model_validator(mode="after")
+    def _check_days(self) -> Self:
+        if self.days_needed > self.days:
+            raise ValueError("'min_days' cannot be more than 'days'")
+        return self
+
+
+def from_errors(
+    history: History,
+    mean: dict[str, Floats],
+    errors: dict[str, Floats],
+    count: int,
+    warnings: list[str],
+) -> Forecast:
+    """Scenarios from the last `count` days on which every series has an out-of-sample error."""
+    if not mean:
+        return Forecast({}, {}, {}, np.ones(1), warnings=warnings)
+    days = np.flatnonzero(
+        np.all([np.isfinite(rows).all(axis=1) for rows in errors.values()], axis=0)
+    )[-count:]
+    if len(days) < 2 or not all(np.isfinite(row).all() for row in mean.values()):
+        raise MissingDataError(
+            f"too few of the recent days before {history.horizon.date} are whole to measure the forecast's errors."
+        )
+    # A series that has never been negative, such as demand, is not forecast to be.
+    floor = {name: 0.0 if history.past[name].value.min() >= 0 else -np.inf for name in mean}
+    scenarios = {name: np.maximum(mean[name] + errors[name][days], floor[name]) for name in mean}
+    return Forecast(
+        mean={name: np.maximum(row, floor[name]) for name, row in mean.items()},
+        std={name: np.sqrt((errors[name][days] ** 2).mean(axis=0)) for name in mean},
+        scenarios=scenarios,
+        probabilities=np.full(len(days), 1 / len(days)),
+        samples=scenarios,
+        errors={name: rows[days] for name, rows in errors.items()},
+        warnings=warnings,
+    )

@@ -1,0 +1,47 @@
+"""A forecast that the user makes elsewhere."""
+
+from dataclasses import replace
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from tasks.forecast.base import Forecast, from_errors
+from tasks.forecast.history import History
+from tasks.forecast.rolling import Rolling
+from tasks.site.fields import Name
+
+
+class Own(Rolling):
+    """Your own forecast, read as `known_ahead` series. Its past errors give intervals and scenarios."""
+
+    measures_errors: ClassVar[bool] = True
+
+    days: Annotated[int, Field(ge=2, le=36_600)] = 28
+    """How many past days' errors to use."""
+    series: Annotated[dict[Name, Name], Field(min_length=1)]
+    """For each series, the one that forecasts it: `{ power = "my_power" }`. The rest use their mean."""
+
+    def input_series(self, spare: list[str]) -> list[str]:
+        return list(self.series.values())
+
+    def predict(self, history: History) -> Forecast:
+        usual, ahead = super().predict(history), history.inputs_ahead()
+        both = replace(
+            history,
+            past=history.past | {name: history.inputs[name] for name in self.series.values()},
+        )
+        days = {
+            name: rows[:, history.horizon.slots]
+            for name, rows in both.window(self.days, self.days_needed).values.items()
+        }
+        mean = {
+            name: ahead[self.series[name]] if name in self.series else usual.mean[name]
+            for name in history.past
+        }
+        errors = {
+            name: days[name]
+            - (days[self.series[name]] if name in self.series else np.mean(days[name], axis=0))
+            for name in mean
+        }
+        return from_errors(history, mean, errors, self.days, usual.warnings)

@@ -1,0 +1,138 @@
+"""Dates as text, and which way round they are written."""
+
+import re
+from collections.abc import Sequence
+from datetime import date, datetime
+from functools import lru_cache
+
+import numpy as np
+from dateutil import parser
+
+from solvers.arrays import Integers
+from tasks.errors import InputError
+
+NO_YEAR = 4  # a leap year that no file means, so that 29 February fits
+EPOCH = date(1970, 1, 1).toordinal()
+ORDERS = {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"}
+
+
+@lru_cache(maxsize=200_000)
+def readings_of(text: str) -> dict[str, date]:
+    """What a date means in each order in which it is a date at all."""
+    text = re.sub(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*", "", text.strip(), flags=re.I)
+    if match := re.fullmatch(
+        r"(\d{4})(?:[-/.年]\s?(\d\d?)[-/.月]\s?(\d\d?)[.日]?|(\d\d)(\d\d))", text
+    ):
+        found = _date("ymd", [part for part in match.groups() if part])
+        return dict.fromkeys(ORDERS, found) if found else {}
+    if match := re.fullmatch(r"(\d\d?)[-/.] ?(\d\d?)(?:[-/.] ?(\d{4}|\d\d))?\.?", text):
+        # A lone 12.5 is a number, but 12.5. is a date.
+        parts = [] if re.fullmatch(r"\d+\.\d+", text) else [p for p in match.groups() if p]
+        return {name: day for name, order in ORDERS.items() if (day := _date(order, parts))}
+    if re.fullmatch(
+        r"(?:\d\d?\w{0,2}\W*[a-z]{3,9}|[a-z]{3,9}\W+\d\d?\w{0,2})(?:\W*\d{2,4})?", text, re.I
+    ):
+        try:
+            found = parser.parse(text, default=datetime(NO_YEAR, 1, 1), dayfirst=True).date()
+        except (ValueError, OverflowError):
+            return {}
+        return dict.fromkeys(ORDERS, found)
+    return {}
+
+
+def _date(order: str, parts: Sequence[str]) -> date | None:
+    given = dict(zip(order, parts, strict=False))
+    year = int(given.get("y", NO_YEAR))
+    if len(given.get("y", "")) == 2:
+        year += 2000 if year < 69 else 1900
+    try:
+        return date(year, int(given["m"]), int(given["d"]))
+    except (KeyError, ValueError):
+        return None
+
+
+def day_numbers(texts: Sequence[str], order: str) -> Integers:
+    """Days since 1970."""
+    return np.array(
+        [readings_of(text)[order].toordinal() - EPOCH for text in texts], dtype=np.int64
+    )
+
+
+def decide_order(
+    files: dict[str, Sequence[str]], given: str | None, has_times: bool
+) -> tuple[str, list[str]]:
+    """The one order that fits every date in every file, and the evidence if it took a guess."""
+    texts = list(dict.fromkeys(text for dates in files.values() for text in dates))
+    fitting = [o for o in ([given] if given else ORDERS) if all(o in readings_of(t) for t in texts)]
+    if not fitting:
+        raise _no_order_fits(files, given)
+    days = {order: day_numbers(texts, order) for order in fitting}
+    if given or all(
+        len(set(readings_of(t).values())) == 1 == len(readings_of(t)) // 3 for t in texts
+    ):
+        return fitting[0], []
+    breaks = {order: int((np.diff(np.unique(days[order])) > 1).sum()) for order in fitting}
+    # Two-digit years seldom come first: believe it only if the days then follow one another.
+    if any(breaks[o] <= breaks.get("year-first", -1) for o in fitting if o != "year-first"):
+        fitting.remove("year-first")
+    is_monthly = any(len({readings_of(t)[order].day for t in texts}) == 1 for order in fitting)
+    evidence = {
+        "no other order fits": fitting,
+        "the order makes no difference": fitting[:1]
+        if all(np.array_equal(days[order], days[fitting[0]]) for order in fitting)
+        else [],
+        "the file names agree": [order for order in fitting if _names_agree(files, order)],
+        "the days then follow one another": [
+            order
+            for order in fitting
+            if (has_times or not is_monthly or len(texts) > 12)
+            and breaks[order] == min(breaks[each] for each in fitting) < len(texts) / 2
+        ],
+        "they have dots": [o for o in fitting if o == "day-first" and "." in texts[0]],
+    }
+    for reason, orders in evidence.items():
+        if len(orders) == 1:
+            return orders[0], [f"dates are {orders[0]}, as {reason}; 'date_order' overrides this"]
+    example = next(text for text in texts if len({readings_of(text)[o] for o in fitting}) > 1)
+    label = next(label for label, dates in files.items() if example in dates)
+    options = " or ".join(f'date_order = "{order}"' for order in fitting)
+    raise InputError(f"{label}: the date '{example}' is ambiguous. Set {options}.")
+
+
+def _names_agree(files: dict[str, Sequence[str]], order: str) -> bool:
+    """Whether each file holds a single day, and has that day in its name."""
+    return all(
+        len(dates) == 1 and f"{readings_of(dates[0])[order]:%Y%m%d}" in re.sub(r"[-_]", "", label)
+        for label, dates in files.items()
+    )
+
+
+def _no_order_fits(files: dict[str, Sequence[str]], given: str | None) -> InputError:
+    misfits = [
+        next(
+            f"'{text}' in {label} is not {order}"
+            for label, dates in files.items()
+            for text in dates
+            if order not in readings_of(text)
+        )
+        for order in ([given] if given else ["day-first", "month-first"])
+    ]
+    remedy = "Correct 'date_order' or the date." if given else "Write all dates the same way."
+    return InputError(f"{', and '.join(misfits)}. {remedy}")
+
+
+def with_year(days: Integers, year: int | None, label: str) -> Integers:
+    """Give a year to dates that have none. Rows are oldest first, and may pass a New Year."""
+    lacks_year = days < date(NO_YEAR + 1, 1, 1).toordinal() - EPOCH
+    if not lacks_year.any():
+        return days
+    if year is None or not lacks_year.all():
+        raise InputError(f"{label}: some dates have no year. Give that of the first row as 'year'.")
+    dates = days.astype("datetime64[D]")
+    month = dates.astype("datetime64[M]")
+    years = year + np.cumsum(np.diff(days, prepend=days[0]) < -300)
+    new_month = month + 12 * (years - NO_YEAR)
+    dated = new_month.astype("datetime64[D]") + (dates - month)
+    for row in np.flatnonzero(dated.astype("datetime64[M]") != new_month):
+        raise InputError(f"{label} has a 29 February, but {years[row]} has none. Correct 'year'.")
+    return dated.astype(np.int64)

@@ -1,0 +1,108 @@
+"""CSV, TSV and RDB files."""
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Sequence
+from itertools import islice
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from tasks.errors import InputError
+from tasks.ingest.table import HEADER_SEARCH_ROWS, Table, find_header, without_clutter
+from tasks.ingest.text import decode
+from tasks.site.series import Layout
+
+SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+
+
+def read_delimited(content: bytes, label: str, wanted: Sequence[str], layout: Layout) -> Table:
+    text, code_page = decode(content, label, layout.encoding, wanted)
+    lines = [line[:100_000] for line in text.split("\n", HEADER_SEARCH_ROWS)[:HEADER_SEARCH_ROWS]]
+    separators = [layout.separator] if layout.separator else list(SEPARATORS)
+    readings = [[_split(line, each) for line in lines] for each in separators]
+    reading, header_row = find_header(label, readings, wanted)
+    separator, header = separators[reading], readings[reading][header_row]
+    header = [title.strip() for title in header]
+    header[0] = header[0].removeprefix("#").strip()
+
+    widths = Counter(len(row) for row in readings[reading][header_row + 1 :] if len(row) > 1)
+    body = "".join(text.split("\n", header_row + 1)[header_row + 1 :])
+    del text
+    cells = _read_rows(body, label, separator, max(widths, key=widths.__getitem__, default=1))
+    cells.index += header_row + 1
+    cells = cells.reindex(columns=range(max(len(header), cells.shape[1]))).fillna("").astype("str")
+    cells = without_clutter(cells, header)
+
+    guesses = [] if layout.separator else [f"cells are separated by {SEPARATORS[separator]}"]
+    guesses += [f"the code page is {code_page}; 'encoding' overrides this"] if code_page else []
+    guesses += [f"the header is in row {header_row + 1}"] if header_row else []
+    table = Table(label, header, cells.iloc[:, : len(header)], separator, guesses)
+    # A spare cell means that a separator stands inside a value, and the columns have shifted.
+    is_long = (cells.iloc[:, len(header) :] != "").any(axis=1)
+    for row in cells.index[is_long & cells[0].str.contains(r"^\S*\d")]:
+        raise table.fault(
+            row,
+            f"more cells than the header's {len(header)}. Quote values that hold '{separator}'.",
+        )
+    return table
+
+
+def _split(line: str, separator: str) -> list[str]:
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+
+
+def _read_rows(body: str, label: str, separator: str, width: int) -> pd.DataFrame:
+    """Arrow reads the rows of the usual width. The few others are split one by one."""
+    ragged: dict[int, str] = {}
+
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+        ragged[row.number] = row.text
+        return "skip"
+
+    names = [str(number) for number in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            io.BytesIO(body.encode() + b"\n"),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+        others = [[cell.strip() for cell in _split(row, separator)] for row in ragged.values()]
+    except (pa.ArrowInvalid, csv.Error) as error:
+        raise InputError(f"{label} cannot be read ({error}). Look for a stray quote.") from None
+    row_count = len(table) + len(ragged)
+    if row_count <= body.count("\n"):
+        _refuse_swallowed_rows(body, label, separator, width)
+    cells = pd.DataFrame(
+        {
+            n: pc.utf8_trim(column, ' \t\u00a0"').to_pandas()
+            for n, column in enumerate(table.columns)
+        }
+    )
+    cells.index = pd.RangeIndex(1, row_count + 1).difference(list(ragged))
+    if not ragged:
+        return cells
+    return pd.concat([cells, pd.DataFrame(others, list(ragged), dtype="str")]).sort_index()
+
+
+def _refuse_swallowed_rows(body: str, label: str, separator: str, width: int) -> None:
+    """A note may span lines, but a quote left open would silently take rows with it."""
+    for row in csv.reader(io.StringIO(body), delimiter=separator):
+        for cell in row:
+            later_lines = islice(cell.split("\n"), 1, None)
+            if any(
+                line.count(separator) >= width - 1 and line[:1].isdigit() for line in later_lines
+            ):
+                raise InputError(
+                    f"{label}: the quote in the row that starts '{row[0][:40]}' is never closed. "
+                    "Close or remove it."
+                )

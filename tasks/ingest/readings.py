@@ -1,0 +1,85 @@
+"""A series as intervals with values, and what can be done with one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Flags, Floats, Integers
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Sorted intervals that do not overlap, each with its mean value. A gap has no entry."""
+
+    start: Integers
+    end: Integers
+    value: Floats
+    is_filled: Flags
+
+    @classmethod
+    def measured(cls, start: Integers, end: Integers, value: Floats) -> "Readings":
+        return cls(start, end, value, np.zeros(len(start), dtype=bool))
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, rows: slice | Flags | Integers) -> "Readings":
+        return Readings(self.start[rows], self.end[rows], self.value[rows], self.is_filled[rows])
+
+    def __add__(self, other: "Readings") -> "Readings":
+        both = Readings(
+            np.r_[self.start, other.start],
+            np.r_[self.end, other.end],
+            np.r_[self.value, other.value],
+            np.r_[self.is_filled, other.is_filled],
+        )
+        return both[np.argsort(both.start, kind="stable")]
+
+    def overlapping(self, start: int, end: int) -> "Readings":
+        return self[np.searchsorted(self.end, start, "right") : np.searchsorted(self.start, end)]
+
+    def ending_by(self, instant: int) -> "Readings":
+        return self[: np.searchsorted(self.end, instant, "right")]
+
+    def gaps(self) -> tuple[Integers, Integers]:
+        """The start and end of every gap."""
+        before = np.flatnonzero(self.end[:-1] < self.start[1:])
+        return self.end[before], self.start[before + 1]
+
+    def filled(self, max_gap_seconds: float, until: int | None = None) -> "Readings":
+        """Short gaps bridged by a straight line. One that runs up to `until` holds its value."""
+        start, end = self.gaps()
+        if until is not None and len(self) and self.end[-1] < until:
+            start, end = np.r_[start, self.end[-1]], np.r_[end, until]
+        is_short = end - start <= max_gap_seconds
+        start, end = start[is_short], end[is_short]
+        if not len(start):
+            return self
+        length = (self.end - self.start)[np.searchsorted(self.end, start)]
+        counts = -((start - end) // length)
+        gap = np.repeat(np.arange(len(start)), counts)
+        starts = start[gap] + length[gap] * (
+            np.arange(len(gap)) - (np.cumsum(counts) - counts)[gap]
+        )
+        ends = np.minimum(starts + length[gap], end[gap])
+        values = np.interp(starts + ends, self.start + self.end, self.value)
+        return self + Readings(starts, ends, values, np.ones(len(starts), dtype=bool))
+
+    def means(self, edges: Integers) -> Floats:
+        """The mean over each step, which conserves energy. NaN where any part is missing."""
+        near = self.overlapping(edges[0], edges[-1])
+        if not len(near):
+            return np.full(len(edges) - 1, np.nan)
+        holder = np.searchsorted(near.start, edges[:-1], "right") - 1
+        if (
+            holder[0] >= 0 and (edges[1:] <= near.end[holder]).all()
+        ):  # every step is inside a reading
+            return near.value[holder]
+        marks = np.sort(np.r_[edges, near.start, near.end].clip(edges[0], edges[-1]), kind="stable")
+        cuts = marks[np.r_[True, marks[1:] > marks[:-1]]]
+        reading = np.searchsorted(near.start, cuts[:-1], "right") - 1
+        pieces = np.where(
+            (reading >= 0) & (cuts[1:] <= near.end[reading]), near.value[reading], np.nan
+        )
+        step = np.searchsorted(edges, cuts[:-1], "right") - 1
+        return np.bincount(step, pieces * (np.diff(cuts) / np.diff(edges)[step])).astype(float)

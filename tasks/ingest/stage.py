@@ -1,0 +1,65 @@
+"""The ingest stage: find each series' files and read them."""
+
+import glob
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+from tasks.errors import InputError
+from tasks.ingest.scan import cached_scan
+from tasks.ingest.series import Ingested, join_scans
+from tasks.ingest.text import check_size, read_bytes
+from tasks.site.schema import Site
+from tasks.site.series import Series
+
+
+def ingest(
+    site: Site, path: Path, dates: list[date], cache: Path | None = None
+) -> dict[str, Ingested]:
+    """Every series of the site at `path`. Files are read whole; a `url` only for `dates`."""
+    ingested = {}
+    for name in site.series:
+        try:
+            ingested[name] = _ingest_series(site, name, path.parent, dates, cache)
+        except InputError as error:
+            raise InputError(f"{path}: series.{name}: {error}") from None
+    return ingested
+
+
+def _ingest_series(
+    site: Site, name: str, folder: Path, dates: list[date], cache: Path | None
+) -> Ingested:
+    series, warnings = site.series[name], list[str]()
+    if series.url:
+        from tasks.ingest.download import download_all
+
+        downloads, warnings = download_all(series, dates, cache)
+        contents: Iterator[tuple[str, bytes]] = iter(downloads.items())
+    else:
+        contents = _read_files(series, folder)
+    zone = series.timezone or site.timezone
+    scans = [cached_scan(content, label, series, zone, cache) for label, content in contents]
+    joined = join_scans(site, name, scans)
+    return replace(joined, warnings=warnings + joined.warnings)
+
+
+def site_path(folder: Path, written: str) -> Path:
+    """A path as a site file gives it, perhaps with Windows' backslashes."""
+    return folder / Path(written.replace("\\", "/")).expanduser()
+
+
+def _read_files(series: Series, folder: Path) -> Iterator[tuple[str, bytes]]:
+    pattern = series.file or ""
+    # A name such as "load [kW].csv" is a file first and a pattern second, and so is the folder.
+    names = [pattern]
+    if not site_path(folder, pattern).exists() and glob.has_magic(pattern):
+        matches = glob.glob(str(site_path(Path(), pattern)), root_dir=folder, recursive=True)  # noqa: PTH207
+        is_lock_file = {name: Path(name).name.startswith("~$") for name in matches}  # Excel's
+        names = sorted(n for n in matches if (folder / n).is_file() and not is_lock_file[n])
+        if not names:
+            raise InputError(f"no file matches '{pattern}' in {folder.absolute()}. Correct 'file'.")
+        size = sum((folder / name).stat().st_size for name in names)
+        check_size(pattern, size, series.max_megabytes)
+    for name in names:
+        yield name, read_bytes(site_path(folder, name), series.max_megabytes)

@@ -1,0 +1,87 @@
+"""Units as users write them, converted to kW, currency per kWh and m3/s."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from enum import StrEnum
+
+from tasks.errors import suggest
+
+
+class Kind(StrEnum):
+    POWER = "power or energy"
+    PRICE = "price"
+    FLOW = "water flow"
+    OTHER = "other"
+
+
+KWH_PER_BTU = 1_055.05585262 / 3.6e6
+# Keys are folded to lower case. No meter in this field counts in milliwatts.
+KILOWATTS = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "gw": 1e6}
+KILOWATT_HOURS = {f"{name}h": factor for name, factor in KILOWATTS.items()} | {
+    "mj": 1 / 3.6,
+    "gj": 1e3 / 3.6,
+    "btu": KWH_PER_BTU,
+    "kbtu": 1e3 * KWH_PER_BTU,
+    "therm": 1e5 * KWH_PER_BTU,
+    "therms": 1e5 * KWH_PER_BTU,
+    "mmbtu": 1e6 * KWH_PER_BTU,
+}
+KILOWATTS |= {f"{name}/h": factor for name, factor in KILOWATT_HOURS.items()}
+CUBIC_METRES_PER_SECOND = {"m3/s": 1.0, "cms": 1.0, "l/s": 1e-3, "m3/h": 1 / 3_600}
+CUBIC_METRES_PER_SECOND |= dict.fromkeys(("cfs", "ft3/s"), 0.3048**3)
+SYMBOLS = {
+    "$": {"USD", "CAD", "AUD", "NZD", "MXN", "SGD"},
+    "€": {"EUR"},
+    "£": {"GBP"},
+    "kr": {"NOK", "SEK", "DKK"},
+}
+HUNDREDTHS = {
+    **dict.fromkeys(("c", "ct", "cent", "cents", "¢"), SYMBOLS["$"] | SYMBOLS["€"]),
+    **dict.fromkeys(("øre", "öre"), SYMBOLS["kr"]),
+    "p": SYMBOLS["£"],
+}
+
+
+@dataclass(frozen=True)
+class Conversion:
+    factor: float
+    unit: str  # the internal unit
+    is_energy: bool = False  # then also divide by each reading's hours
+
+
+def conversion(unit: str, kind: Kind | None, currency: str, cumulative: bool = False) -> Conversion:
+    """How to convert `unit`, which must measure `kind` if one is given."""
+    found, result = _recognise(unit, currency)
+    if kind is not None and found is Kind.OTHER:
+        known = ["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "MMBtu", "therms", "m3/s", "cfs"]
+        prices = [f"{currency}/kWh", f"{currency}/MWh"]
+        raise ValueError(f"unknown unit '{unit}'. {suggest(unit, known + prices)}")
+    if kind is not None and found is not kind:
+        raise ValueError(f"'{unit}' measures {found}, but this series needs a unit of {kind}")
+    if cumulative and not result.is_energy:
+        raise ValueError(f"a cumulative register counts energy, such as kWh, not '{unit}'")
+    return result
+
+
+def _recognise(unit: str, currency: str) -> tuple[Kind, Conversion]:
+    name = re.sub(r"[\s^]", "", unicodedata.normalize("NFKC", unit)).casefold()
+    if name in KILOWATTS:
+        return Kind.POWER, Conversion(KILOWATTS[name], "kW")
+    if name in KILOWATT_HOURS:
+        return Kind.POWER, Conversion(KILOWATT_HOURS[name], "kW", is_energy=True)
+    if name in CUBIC_METRES_PER_SECOND:
+        return Kind.FLOW, Conversion(CUBIC_METRES_PER_SECOND[name], "m3/s")
+    money, _, energy = name.removesuffix("r").partition("/")  # NYISO writes MWHr
+    if energy not in KILOWATT_HOURS:
+        return Kind.OTHER, Conversion(1.0, unit)
+    if money == currency.casefold() or currency.upper() in SYMBOLS.get(money, ()):
+        worth = 1.0
+    elif currency.upper() in HUNDREDTHS.get(money, ()):
+        worth = 0.01
+    else:
+        raise ValueError(
+            f"'{unit}' is not in the site's currency, {currency}. To convert it, write "
+            f"the unit in {currency} and give the exchange rate as 'scale'"
+        )
+    return Kind.PRICE, Conversion(worth / KILOWATT_HOURS[energy], f"{currency}/kWh")

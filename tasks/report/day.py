@@ -1,0 +1,92 @@
+"""All that is known of one horizon, as reports need it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solvers.arrays import Floats
+from tasks.chain import Result
+from tasks.horizon import Horizon
+from tasks.site.schema import HINDSIGHT, NOMINAL
+from tasks.solve.base import FAILED
+
+
+@dataclass(frozen=True)
+class Day:
+    site: Any
+    horizon: Horizon
+    results: list[Result]
+    actuals: dict[str, Floats]  # NaN where there is no reading
+    warnings: list[str]
+
+    @property
+    def sound(self) -> list[Result]:
+        """The plans that can be drawn: not failed, and on the site's present steps."""
+        return [
+            result
+            for result in self.results
+            if result.plan.status != FAILED
+            and np.array_equal(result.horizon.edges, self.horizon.edges)
+        ]
+
+    def realised_cost(self, name: str) -> float | None:
+        return next(
+            (r.settlement.cost for r in self.results if r.name == name and r.settlement), None
+        )
+
+    def cost_table(self) -> tuple[list[str], list[list[str]]]:
+        """The comparison of methods, as the terminal, the report and the Prefect UI all show it."""
+        header = [
+            "Method",
+            "Status",
+            "Planned",
+            "Realised",
+            "Above hindsight",
+            "Violations",
+            "Solve",
+        ]
+        best = self.realised_cost(HINDSIGHT)
+        rows = []
+        for result in self.results:
+            plan, settled = result.plan, result.settlement
+            above = settled.cost - best if settled and best is not None else None
+            costs = [
+                money(cost) for cost in (plan.objective, settled.cost if settled else None, above)
+            ]
+            violations = str(settled.violations) if settled else "–"
+            rows.append(
+                [result.name, plan.status, *costs, violations, f"{plan.solve_seconds:.2f} s"]
+            )
+        return header, rows
+
+    def verdict(self) -> str:
+        costs = {
+            r.name: r.settlement.cost for r in self.results if r.settlement and r.name != HINDSIGHT
+        }
+        if not costs:
+            return (
+                "Realised costs appear here once the actuals are in."
+                if self.sound
+                else "No plan was found."
+            )
+        best, currency = min(costs, key=costs.__getitem__), self.site.currency
+        tied = [name for name, cost in costs.items() if money(cost) == money(costs[best])]
+        who = "every method" if len(tied) == len(costs) > 1 else " and ".join(tied)
+        sentence = f"{who} cost {'least, ' if len(tied) < len(costs) else ''}"
+        sentence += f"{money(costs[best])} {currency}"
+        if NOMINAL in costs and NOMINAL not in tied:
+            sentence += f", which is {money(costs[NOMINAL] - costs[best])} below nominal"
+        if (hindsight := self.realised_cost(HINDSIGHT)) is not None:
+            sentence += f". With hindsight the cost was {money(hindsight)}"
+        return f"On the actuals, {sentence}."
+
+    def choices(self) -> list[str]:
+        picks = (
+            result.plan.details["auto"] for result in self.results if "auto" in result.plan.details
+        )
+        return [f"auto picked '{pick['picked']}': {pick['why']}." for pick in picks]
+
+
+def money(amount: float | None) -> str:
+    return "–" if amount is None else f"{amount:z,.2f}"

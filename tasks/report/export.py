@@ -1,0 +1,42 @@
+"""Plans as tables, and tables as CSV or Parquet."""
+
+import re
+from typing import Any
+
+import pandas as pd
+
+from tasks.chain import Result
+from tasks.horizon import local_index
+from tasks.models import model_module
+
+FORMULA = re.compile(r"^(?=\s*[=+\-@]|[\t\r])")
+
+
+def plan_tables(site: Any, result: Result) -> dict[str, pd.DataFrame]:
+    """The schedule, one row a step, and whatever else the model gives its operator."""
+    times = local_index(result.horizon.edges[:-1], result.horizon.timezone)
+    columns = {f"{asset}.{name}": values for (asset, name), values in result.plan.schedule.items()}
+    schedule = pd.DataFrame(
+        {"time": times} | {name: v.round(6) + 0.0 for name, v in columns.items()}
+    )
+    own_tables = getattr(model_module("report", site.model), "tables", None)
+    return {"schedule": schedule} | (own_tables(result) if own_tables else {})
+
+
+def encode(table: pd.DataFrame, file_format: str) -> bytes:
+    if file_format == "parquet":
+        return table.to_parquet(index=False)
+    cells = pd.DataFrame({n: _as_cells(table.iloc[:, n]) for n in range(table.shape[1])})
+    header = [as_text(str(title)) for title in table.columns]
+    return cells.to_csv(index=False, header=header, lineterminator="\n").encode()
+
+
+def as_text(cell: Any) -> Any:
+    """Keep a spreadsheet from running a name as a formula."""
+    return FORMULA.sub("'", cell) if isinstance(cell, str) else cell
+
+
+def _as_cells(column: pd.Series) -> pd.Series:
+    if pd.api.types.is_datetime64_any_dtype(column):
+        return column.astype("str").str.replace(" ", "T")
+    return column if pd.api.types.is_numeric_dtype(column) else column.map(as_text)

@@ -1,0 +1,74 @@
+"""The kinds of value that site files hold."""
+
+import re
+from datetime import timedelta
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from tasks.errors import suggest
+
+SECONDS_IN = {"s": 1, "m": 60, "h": 3_600, "d": 86_400, "w": 604_800}
+DURATION_PART = r"(\d+(?:\.\d+)?)\s*(s(?:ec(?:ond)?s?)?|m(?:in(?:ute)?s?)?|h(?:ours?|rs?)?|d(?:ays?)?|w(?:eeks?)?)"
+
+
+class Section(BaseModel):
+    """A table in the site file. Its fields' docstrings become the reference manual."""
+
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            for key in given:
+                if key not in cls.model_fields:
+                    raise ValueError(f"unknown key '{key}'. {suggest(key, cls.model_fields)}")
+                if isinstance(given[key], bool) and cls.model_fields[key].annotation in (
+                    int,
+                    float,
+                ):
+                    raise ValueError(f"'{key}' must be a number, not true or false")
+        return given
+
+
+def parse_duration(given: object) -> timedelta:
+    if isinstance(given, timedelta):
+        return given
+    text = str(given).strip().lower()
+    if text == "0":
+        return timedelta(0)
+    if not re.fullmatch(rf"(?:{DURATION_PART}\s*)+", text):
+        raise ValueError(f'\'{given}\' is not a duration. Write it like "15s", "30m" or "2h"')
+    parts = re.findall(DURATION_PART, text)
+    seconds = sum(float(number) * SECONDS_IN[unit[0]] for number, unit in parts)
+    if seconds > 100 * 366 * SECONDS_IN["d"]:
+        raise ValueError(f"'{given}' is more than a century. Give a shorter duration")
+    return timedelta(seconds=seconds)
+
+
+def duration_text(seconds: float) -> str:
+    """A duration as a site file would give it."""
+    unit = next((u for u in "dhm" if seconds and seconds % SECONDS_IN[u] == 0), "s")
+    return f"{seconds / SECONDS_IN[unit]:g}{unit}"
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = suggest(name, sorted(available_timezones()))
+        raise ValueError(f"'{name}' is not a time zone. {hint}") from None
+    return name
+
+
+Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
+Zone = Annotated[str, AfterValidator(_known_zone)]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+NonNegative = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+Efficiency = Annotated[float, Field(gt=0, le=1)]
+Fraction = Annotated[float, Field(ge=0, le=1)]

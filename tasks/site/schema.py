@@ -1,0 +1,180 @@
+"""What every site file holds, whatever its plant."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import Field, SerializeAsAny, field_validator, model_validator
+
+from tasks.errors import suggest
+from tasks.forecast import FORECASTERS
+from tasks.forecast.base import Forecaster
+from tasks.horizon import DAY, Horizon
+from tasks.ingest.units import Kind, conversion
+from tasks.models import MODELS
+from tasks.site.auto import AUTO, Auto
+from tasks.site.fields import Duration, Name, Section, Zone
+from tasks.site.schedule import Schedule
+from tasks.site.series import Series
+from tasks.uncertainty import SETS
+from tasks.uncertainty.base import UncertaintySet
+
+NOMINAL, HINDSIGHT = "nominal", "hindsight"
+
+
+def _of_kind(given: Any, table: Mapping[str, type[Section]]) -> Any:
+    if not isinstance(given, dict):
+        return given
+    kind = str(given.get("kind", ""))
+    if kind not in table:
+        problem = f"unknown kind '{kind}'" if kind else "'kind' is missing"
+        raise ValueError(f"{problem}. {suggest(kind, table)}")
+    return table[kind].model_validate(given)
+
+
+class Method(Section):
+    forecast: SerializeAsAny[Forecaster] = FORECASTERS["rolling"](kind="rolling")
+    """How to forecast. By default the mean of the last 14 days."""
+    uncertainty: SerializeAsAny[UncertaintySet] = SETS["none"](kind="none")
+    """What to plan for. By default the forecast's mean."""
+
+    @property
+    def error_days(self) -> int:
+        return 0 if self.forecast.measures_errors else self.uncertainty.error_days
+
+    @property
+    def history_days(self) -> int:
+        return self.forecast.days + self.error_days
+
+    @field_validator("forecast", "uncertainty", mode="before")
+    @classmethod
+    def _by_kind(cls, given: Any, info: Any) -> Any:
+        return _of_kind(given, FORECASTERS if info.field_name == "forecast" else SETS)
+
+
+class Site(Section):
+    horizon_days: ClassVar[int] = 1
+
+    format: Literal[1] = 1
+    """The version of the site file format."""
+    name: Name
+    """The site's name in the warehouse, in reports and in the Prefect UI."""
+    model: str
+    """The plant model."""
+    timezone: Zone
+    """The IANA zone whose local days are planned."""
+    step: Duration
+    """The length of a step. It must divide a day."""
+    currency: Annotated[str, Field(min_length=1, max_length=8)]
+    """The currency of every price and cost."""
+    series: dict[Name, Series]
+    """The time series, by name."""
+    method: dict[Name, Method] = {}
+    """The methods to compare, by name. `nominal` and `hindsight` are built in."""
+    auto: Auto | None = None
+    """Makes every run include `auto`. Write it as `[method.auto]`, with any of these keys."""
+    schedule: Schedule = Schedule()
+    """When plans are made."""
+
+    def needs(self) -> dict[str, Kind]:
+        """The series that this plant reads, and what each must measure."""
+        raise NotImplementedError
+
+    def optional_series(self) -> list[str]:
+        """The names that it would read if they were there."""
+        return ["heat"]
+
+    @property
+    def step_seconds(self) -> int:
+        return int(self.step.total_seconds())
+
+    @property
+    def methods(self) -> dict[str, Method]:
+        """Every method that plans from a forecast."""
+        return {NOMINAL: Method(), **self.method}
+
+    def horizon(self, day: date) -> Horizon:
+        return Horizon.starting(day, self.timezone, self.step_seconds, self.horizon_days)
+
+    def cutoff(self, horizon: Horizon) -> int:
+        return horizon.start - int(self.schedule.lead.total_seconds())
+
+    def plant_settings(self) -> dict[str, Any]:
+        """All that bears on a plan besides its method and its data."""
+        apart = {"name", "series", "method", "auto", "schedule"}
+        return self.model_dump(mode="json", exclude=apart, exclude_defaults=True)
+
+    def spare_series(self) -> list[str]:
+        """The known-ahead series that only forecasters read."""
+        return [name for name in self.series if name not in self.needs()]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _set_auto_apart(cls, given: Any) -> Any:
+        methods = given.get("method") if isinstance(given, dict) else None
+        if not isinstance(methods, dict) or AUTO not in methods:
+            return given
+        return given | {
+            AUTO: methods[AUTO],
+            "method": {n: m for n, m in methods.items() if n != AUTO},
+        }
+
+    @model_validator(mode="after")
+    def _check_references(self) -> Self:
+        for name in (self.auto.candidates or ()) if self.auto else ():
+            if name not in self.methods:
+                raise ValueError(
+                    f"method.auto.candidates: there is no method '{name}'. {suggest(name, self.methods)}"
+                )
+        for name, method in self.method.items():
+            for series in set(method.forecast.input_series([])).difference(self.spare_series()):
+                raise ValueError(
+                    f"method.{name}.forecast: '{series}' must be a known_ahead series that the plant does not use"
+                )
+            for series, source in getattr(method.forecast, "series", {}).items():
+                if series not in self.needs():
+                    raise ValueError(
+                        f"method.{name}.forecast: the plant has no series '{series}'. {suggest(series, self.needs())}"
+                    )
+                conversion(self.series[source].unit, self.needs()[series], self.currency)
+        return self
+
+    @field_validator("step")
+    @classmethod
+    def _divides_a_day(cls, step: timedelta) -> timedelta:
+        if not step or step.microseconds or DAY % step.total_seconds():
+            raise ValueError('must be whole seconds that divide a day, such as "15m" or "1h"')
+        return step
+
+    @model_validator(mode="after")
+    def _check_methods(self) -> Self:
+        if HINDSIGHT in self.method:
+            raise ValueError(f"method.{HINDSIGHT}: this method is built in. Choose another name")
+        for name, method in self.method.items():
+            if method.uncertainty.kind not in MODELS[self.model]:
+                raise ValueError(
+                    f"method.{name}.uncertainty: the {self.model} model does not take "
+                    f"'{method.uncertainty.kind}'. Choose from {', '.join(MODELS[self.model])}"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _check_series(self) -> Self:
+        needs = self.needs()
+        for name in needs.keys() - self.series.keys():
+            raise ValueError(
+                f"the plant needs a series '{name}', but there is only "
+                f"{', '.join(self.series) or 'none'}. Add [series.{name}] or correct the name"
+            )
+        for name, series in self.series.items():
+            # A misspelt name would silently plan without that demand.
+            if name not in needs and not series.known_ahead:
+                raise ValueError(f"series.{name}: the plant does not use it. {self._hint(name)}")
+            try:
+                conversion(series.unit, needs.get(name), self.currency, series.cumulative)
+            except ValueError as error:
+                raise ValueError(f"series.{name}.unit: {error}") from None
+        return self
+
+    def _hint(self, name: str) -> str:
+        return f"Refer to it, rename it or remove it. {suggest(name, [*self.needs(), *self.optional_series()])}"

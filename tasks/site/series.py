@@ -1,0 +1,75 @@
+"""`[series.NAME]`: where a time series is and how to read it."""
+
+from datetime import timedelta
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from tasks.site.fields import Duration, Name, Positive, Section, Zone
+
+
+class Layout(Section):
+    """How a file is laid out. Each key is needed only when the file does not show it."""
+
+    sheet: str | None = None
+    """The worksheet. By default, the one that has the column."""
+    encoding: str | None = None
+    """A code page such as `cp1250`. UTF-8 and UTF-16 are recognised."""
+    separator: Annotated[str, Field(min_length=1, max_length=1)] | None = None
+    """The character between cells."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, for numbers such as `1,234` that can be read both ways."""
+
+
+class Series(Layout):
+    file: Name | None = None
+    """A path relative to the site file, or a glob. Where files overlap, the last by name wins."""
+    url: str | None = None
+    """An address to download instead. `{date:%Y%m%d}` in it stands for each date needed."""
+    token_env: str | None = None
+    """The environment variable that holds a token, for `{token}` in `url` or as a bearer token."""
+    column: Name
+    """The column of values. Case and spacing do not matter."""
+    unit: Name
+    """The unit of the values, such as `kW`, `MWh`, `therms`, `cfs` or `EUR/MWh`."""
+    scale: float = 1.0
+    """A factor applied to every value."""
+    cumulative: bool = False
+    """The values are a meter register that counts energy up."""
+    where: dict[str, str | int | float] = {}
+    """Keep only the rows in which these columns have these values."""
+    time_column: Name | Annotated[list[Name], Field(min_length=1, max_length=2)] | None = None
+    """The column of stamps, or the date column and the time column."""
+    time_format: str | None = None
+    """A `strptime` pattern, or `excel`, `epoch` or `epoch-ms`, for stamps not recognised."""
+    date_order: Literal["day-first", "month-first", "year-first"] | None = None
+    """How to read a date such as `01/02/03`."""
+    stamps: Literal["start", "end"] | None = None
+    """Which end of its interval a stamp marks. By default the start, unless the file says."""
+    timezone: Zone | None = None
+    """The zone of stamps that carry no offset. By default the site's."""
+    year: Annotated[int, Field(ge=1800, le=2200)] | None = None
+    """The year of the first row, for stamps that carry none."""
+    resolution: Duration | None = None
+    """The length of each reading. By default, the spacing of the stamps."""
+    missing: list[str | float] = []
+    """More words or numbers that mean a missing value, such as `-9999`."""
+    valid: tuple[float, float] | None = None
+    """The lowest and highest true value, as written in the file (for a register, the difference
+    between two readings). Others count as missing."""
+    max_gap: Duration = timedelta(hours=2)
+    """Gaps up to this long are filled for forecasting. Filled values never settle a plan."""
+    known_ahead: bool = False
+    """Plans may see this series over their horizon, as with day-ahead prices."""
+    max_megabytes: Positive = 1000
+    """The largest file or download to accept."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.file is None) == (self.url is None):
+            raise ValueError("give either 'file' or 'url'")
+        if self.valid and self.valid[0] >= self.valid[1]:
+            raise ValueError("'valid' must be [lowest, highest]")
+        if self.resolution is not None and self.resolution < timedelta(seconds=1):
+            raise ValueError("'resolution' must be at least one second")
+        return self

@@ -1,0 +1,1 @@
+"""What joins each plant model to the pipeline."""

@@ -1,0 +1,170 @@
+"""The district in the pipeline."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from solvers import district as solver
+from solvers.arrays import Floats
+from solvers.district.pipes import Pipes
+from solvers.errors import InfeasibleError
+from tasks.horizon import HOUR
+from tasks.solve.base import (
+    FEASIBLE,
+    OPTIMAL,
+    Actuals,
+    Earlier,
+    Plan,
+    Problem,
+    Settlement,
+)
+from tasks.solve.district_plant import load_plant
+from tasks.solve.district_schedule import limit_rows, policy_in, to_schedule
+from tasks.solve.district_state import end_state, solver_start, start_state
+from tasks.uncertainty.base import Uncertainty
+
+__all__ = ["assess", "audit", "load_plant", "settle", "solve", "start_state"]
+
+
+def solve(problem: Problem, uncertainty: Uncertainty) -> Plan:
+    plant, outlook = problem.plant, outlook_of(problem, uncertainty)
+    limits = problem.site.solver.limits()
+    found = solver.plan(
+        plant, outlook, solver_start(problem), limits, getattr(problem.method, "feedback", "lqr")
+    )
+    schedule = to_schedule(plant, found.nominal)
+    tubed = [key for key in schedule if key in found.tubes and key[1] in ("power_kw", "stored_kwh")]
+    for asset, quantity in tubed:
+        (fall, rise), nominal = found.tubes[asset, quantity], schedule[asset, quantity]
+        schedule |= {
+            (asset, f"{quantity}_low"): nominal - fall,
+            (asset, f"{quantity}_high"): nominal + rise,
+        }
+    for number, name in enumerate(plant.series):
+        schedule |= {
+            ("forecast", f"{name}{end}"): rows[number]
+            for end, rows in (("", outlook.mean), ("_low", outlook.lower), ("_high", outlook.upper))
+        }
+    details = {
+        "controls": [*(unit.name for unit in plant.units), "grid"],
+        "stores": [store.name for store in plant.stores],
+        "series": list(plant.series),
+        "gain": found.policy.gain.tolist(),
+        "rule": None if found.policy.rule is None else found.policy.rule.tolist(),
+        "budget": None if np.isinf(outlook.budget) else outlook.budget,
+        "inherited_c": found.inherited_c,
+        "limits": limit_rows(found.limits, tubed),
+    }
+    return Plan(
+        status=OPTIMAL if limits.is_closed(found.objective, found.bound) else FEASIBLE,
+        objective=found.objective,
+        bound=found.bound,
+        schedule=schedule,
+        end_state=end_state(problem, found.nominal),
+        details=details,
+        warnings=_warnings(found, outlook),
+        programme=found.programme,
+    )
+
+
+def _warnings(found: solver.Plan, outlook: solver.Outlook) -> list[str]:
+    notes = {
+        f"The plan inherits water that is {found.inherited_c:.2f} K outside a limit.": found.inherited_c
+        > 1e-4,
+        "The plan values exports at the buying price where selling pays more.": (
+            outlook.sell > outlook.buy
+        ).any(),
+    }
+    return [text for text, applies in notes.items() if applies]
+
+
+def audit(problem: Problem, plan: Plan) -> list[str]:
+    plant, nothing = problem.plant, np.zeros(len(problem.horizon))
+    mean, lower, upper = (
+        np.array([plan.schedule["forecast", name + end] for name in plant.series])
+        for end in ("", "_low", "_high")
+    )
+    budget, hours = plan.details["budget"], problem.horizon.step_seconds / HOUR
+    outlook = solver.Outlook(
+        hours, mean, lower, upper, nothing, nothing, np.inf if budget is None else budget
+    )
+    inherited = 2 * Pipes(plant.network, hours).longest_delay * (plan.details["inherited_c"] > 1e-4)
+    return solver.audit(plant, policy_in(plant, plan), solver_start(problem), outlook, inherited)
+
+
+def assess(problem: Problem, plan: Plan, uncertainty: Uncertainty) -> dict[str, Any]:
+    """Test the plan on random days, and a budget method's other budgets too."""
+    plant, settings, start = problem.plant, problem.site.monte_carlo, solver_start(problem)
+    forecast, outlook = uncertainty.forecast, outlook_of(problem, uncertainty)
+    spread = settings.width * np.array([forecast.std[name] for name in plant.series])
+    if not settings.samples or not spread.any():
+        return {}
+    if not uncertainty.upper:
+        outlook = replace(
+            outlook,
+            lower=np.maximum(outlook.mean - spread, outlook.mean.clip(max=0)),
+            upper=outlook.mean + spread,
+        )
+
+    def test(policy: solver.Policy) -> dict[str, float]:
+        return solver.monte_carlo(plant, policy, start, outlook, settings.samples, settings.seed)
+
+    others = []
+    for budget in settings.budgets if uncertainty.settings.kind == "budget" else ():
+        with suppress(InfeasibleError):
+            others.append(
+                {"budget": budget}
+                | test(solver.plan(plant, replace(outlook, budget=budget), start).policy)
+            )
+    return {"monte_carlo": test(policy_in(plant, plan)), "other_budgets": others}
+
+
+def settle(
+    problem: Problem, plan: Plan, actuals: Actuals, earlier: Sequence[Earlier]
+) -> Settlement:
+    plant = problem.plant
+    seen = solver.settle(
+        plant,
+        policy_in(plant, plan),
+        solver_start(problem),
+        _outlook(problem, actuals, actuals, actuals),
+    )
+    values = {key: rows[:, 0] for key, rows in seen.values.items()}
+    first = sorted((steps[0], " ".join(key)) for key, steps in seen.broken.items())[:1]
+    warnings = [
+        f"The actuals broke {len(seen.broken)} limit(s), first {name} at {problem.horizon.label(step)}."
+        for step, name in first
+    ]
+    return Settlement(
+        float(seen.cost[0]),
+        int(seen.violations[0]),
+        to_schedule(plant, values),
+        end_state(problem, values),
+        {"warnings": warnings},
+    )
+
+
+def outlook_of(problem: Problem, uncertainty: Uncertainty) -> solver.Outlook:
+    mean = uncertainty.forecast.mean
+    outlook = _outlook(problem, mean, uncertainty.lower or mean, uncertainty.upper or mean)
+    lower = np.maximum(
+        outlook.lower, outlook.mean.clip(max=0)
+    )  # neither demand nor sunshine turns negative
+    budget = getattr(uncertainty.settings, "budget", None)
+    return replace(outlook, lower=lower, budget=np.inf if budget is None else budget)
+
+
+def _outlook(problem: Problem, *values: Mapping[str, Floats]) -> solver.Outlook:
+    mean, lower, upper = (
+        np.array([each[name] for name in problem.plant.series]) for each in values
+    )
+    return solver.Outlook(
+        problem.horizon.step_seconds / HOUR,
+        mean,
+        lower,
+        upper,
+        *problem.site.grid.prices(problem.horizon, values[0]),
+    )

@@ -1,0 +1,94 @@
+"""Sets made of an interval in each step."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from tasks.forecast.base import Forecast
+from tasks.site.fields import Fraction, NonNegative, Positive
+from tasks.uncertainty.base import Uncertainty, UncertaintySet
+from tasks.uncertainty.conformal import half_widths
+from tasks.uncertainty.inflows import seasonal_budget
+
+ERROR_DAYS = 35
+
+
+class Box(UncertaintySet):
+    """Plan for the worst case with every step inside its interval."""
+
+    width: NonNegative | None = None
+    """Half the interval, in standard deviations."""
+    quantiles: tuple[Fraction, Fraction] | None = None
+    """Or its ends as quantiles of the forecast's days, which need not be centred on the mean."""
+
+    coverage: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """Or the share of steps that it should hold, set from the forecast's past out-of-sample errors."""
+
+    @property
+    def error_days(self) -> int:
+        return ERROR_DAYS if self.coverage else 0
+
+    def build(self, forecast: Forecast) -> Uncertainty:
+        mean, std = forecast.mean, forecast.std
+        if self.coverage:
+            half = {
+                name: half_widths(rows, self.coverage) for name, rows in forecast.errors.items()
+            }
+            lower, upper = (
+                {name: mean[name] + side * half.get(name, 0.0) for name in mean} for side in (-1, 1)
+            )
+        elif self.quantiles:
+            ends = {
+                name: np.quantile(forecast.samples[name], self.quantiles, axis=0) for name in mean
+            }
+            lower = {name: np.minimum(ends[name][0], mean[name]) for name in mean}
+            upper = {name: np.maximum(ends[name][1], mean[name]) for name in mean}
+        else:
+            lower = {name: mean[name] - (self.width or 0) * std[name] for name in mean}
+            upper = {name: mean[name] + (self.width or 0) * std[name] for name in mean}
+        return Uncertainty(self, forecast, lower, upper)
+
+    def needs_size(self) -> bool:
+        return True
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        if self.needs_size() and [self.width, self.quantiles, self.coverage].count(None) != 2:
+            raise ValueError("give one of 'width', 'coverage' and 'quantiles'")
+        if self.quantiles and self.quantiles[0] > self.quantiles[1]:
+            raise ValueError("'quantiles' must be [low, high]")
+        return self
+
+
+class Budget(Box):
+    """Plan for a box in which each series strays only so far in total."""
+
+    budget: NonNegative | None = None
+    """For a district: the most that a series' errors add up to over the horizon, in half-intervals.
+    The hydrothermal model instead bounds sums of inflows by `quantiles`, by default 2.5% and 97.5%."""
+
+    def build(self, forecast: Forecast) -> Uncertainty:
+        if self.budget is None:
+            return seasonal_budget(self, forecast, self.quantiles or (0.025, 0.975))
+        return super().build(forecast)
+
+    def needs_size(self) -> bool:
+        return self.budget is not None
+
+
+class Spike(Box):
+    """Plan for a box, plus one spike of power or heat in one step."""
+
+    spike: NonNegative
+    """The spike, in standard deviations."""
+    algorithm: Literal["exact", "additive", "multiplicative"] = "exact"
+    """Branch and bound, or one of the paper's two grids of thresholds."""
+    tolerance: Positive | None = None
+    """A grid's spacing: a cost, or a fraction. By default, that of 30 thresholds."""
+
+    @model_validator(mode="after")
+    def _check_tolerance(self) -> Self:
+        if self.tolerance and self.algorithm == "exact":
+            raise ValueError('\'tolerance\' needs algorithm = "additive" or "multiplicative"')
+        return self
