@@ -1,0 +1,62 @@
+"""A warehouse written by a release must open whole in every later one.
+
+For a new release, run `python -m tests.warehouse.test_released` once and commit the new folder.
+"""
+
+import json
+import lzma
+import shutil
+import tempfile
+from hashlib import sha256
+from importlib.metadata import version
+from pathlib import Path
+
+import pytest
+
+from tests.support import MicrogridSite, cli, run_json
+from warehouse.queries import VIEWS, query
+
+RELEASED = Path(__file__).with_name("released")
+
+
+def digest(warehouse, view, columns="*"):
+    table = query(warehouse, f"SELECT {columns} FROM {view} ORDER BY ALL")
+    return {
+        "columns": ", ".join(table.column_names),
+        "rows": len(table),
+        "digest": sha256(json.dumps(table.to_pylist(), default=str).encode()).hexdigest(),
+    }
+
+
+@pytest.mark.parametrize("release", sorted(RELEASED.glob("*")), ids=lambda folder: folder.name)
+def test_it_opens_whole_and_takes_new_plans(release, tmp_path):
+    folder = Path(shutil.copytree(release, tmp_path / "site"))
+    warehouse = folder / "hedgewatt.duckdb"
+    warehouse.write_bytes(lzma.decompress((folder / "hedgewatt.duckdb.xz").read_bytes()))
+    for view, expected in json.loads((folder / "views.json").read_text()).items():
+        assert expected["rows"]
+        assert digest(warehouse, view, expected["columns"]) == expected
+    cli("report", folder / "site.toml")
+    assert run_json(folder / "site.toml", "2025-01-21", warehouse)["dro"]["status"] == "optimal"
+    [start] = query(
+        warehouse,
+        "SELECT start_state FROM plan_revisions WHERE date = '2025-01-21' AND method = 'dro'",
+    )["start_state"]
+    assert json.loads(start.as_py())["stored_kwh"]["battery"] == pytest.approx(12)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        site, kept = MicrogridSite(Path(scratch)), RELEASED / version("hedgewatt")
+        site.path.write_text(f"# A made-up plant on generated data.{site.path.read_text()}")
+        site.run("2025-01-19")
+        site.readings.loc["2025-01-18 12:00", "power"] += 5  # so that there are revisions
+        site.save(site.readings)
+        site.run("2025-01-19"), site.run("2025-01-20")
+        kept.mkdir(parents=True)
+        for name in ("site.toml", "meter.csv"):
+            shutil.copy(site.folder / name, kept)
+        (kept / "hedgewatt.duckdb.xz").write_bytes(lzma.compress(site.warehouse.read_bytes()))
+        (kept / "views.json").write_text(
+            json.dumps({view: digest(site.warehouse, view) for view in VIEWS}, indent=2) + "\n"
+        )

@@ -1,0 +1,1 @@
+"""The DuckDB warehouse: its schema, its migrations and the only SQL."""

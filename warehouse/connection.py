@@ -1,0 +1,129 @@
+"""The one way into a warehouse: lock, open, work, close.
+
+Only one process can hold a DuckDB file, and even a reader blocks a writer, so nobody keeps it open.
+"""
+
+import os
+import re
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+import duckdb
+from filelock import FileLock, Timeout
+
+from warehouse.errors import BadRequestError, WarehouseError
+from warehouse.migrate import migrate, pending, start_versioning
+
+Connection = duckdb.DuckDBPyConnection
+
+TURN_SECONDS = 600.0  # to wait for another Hedgewatt process
+HELD_SECONDS = 15.0  # to wait for another program, such as a notebook
+CONFIG: dict = {
+    "autoinstall_known_extensions": False,
+    "storage_compatibility_version": "v1.4.0",  # so that DuckDB 1.x can read the file
+    "threads": 1,  # row order stays as written, and the solvers keep the cores
+}
+
+
+@contextmanager
+def transaction(path: Path, *, write: bool = False) -> Iterator[Connection]:
+    """A connection whose writes happen whole or not at all. Fetch results before leaving."""
+    with _locked(path, create=write):
+        if not write:
+            with closing(_connect(path, read_only=True)) as connection:
+                if not pending(connection, str(path)):
+                    yield connection
+                    return
+        elif not path.exists() or not path.stat().st_size:
+            _create(path)
+        with closing(_connect(path, read_only=False)) as connection:
+            migrate(connection, str(path))
+            if write:
+                connection.begin()
+                yield connection
+                connection.commit()
+                return
+        with closing(_connect(path, read_only=True)) as connection:
+            yield connection
+
+
+def snapshot(path: Path, copy: Path) -> None:
+    """A copy for a notebook to hold. Copying an open file would drop its lock, so close first."""
+    if copy.resolve() == path.resolve():
+        raise BadRequestError("a snapshot cannot replace its own warehouse. Choose another path.")
+    with _locked(path, create=False):
+        with closing(_connect(path, read_only=False)) as connection:
+            migrate(connection, str(path))
+            connection.execute("CHECKPOINT")
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        Path(shutil.copyfile(path, f"{copy}.new")).replace(copy)
+
+
+@contextmanager
+def _locked(path: Path, create: bool) -> Iterator[None]:
+    if path.is_dir():
+        raise BadRequestError(
+            f"{path} is a folder. Name a file, such as {path / 'hedgewatt.duckdb'}."
+        )
+    if not create and not path.exists():
+        raise BadRequestError(
+            f"there is no warehouse at {path}. Run the site first, or give --warehouse."
+        )
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with ExitStack() as stack:
+            if create or os.access(path.parent, os.W_OK):  # an archive may be read-only
+                lock = FileLock(f"{path.resolve()}.lock")
+                stack.enter_context(lock.acquire(TURN_SECONDS, poll_interval=0.01))
+            yield
+    except Timeout:
+        raise WarehouseError(f"another Hedgewatt process has held {path} for too long.") from None
+    except (
+        OSError,
+        duckdb.IOException,
+        duckdb.TransactionException,
+        duckdb.FatalException,
+    ) as error:
+        is_full = re.search("No space left|quota exceeded|File too large", str(error))
+        cause = "the disk is full. Free some space and run again" if is_full else str(error)
+        raise WarehouseError(
+            f"cannot use {path}: {cause}. Nothing stored earlier is lost."
+        ) from None
+
+
+def _create(path: Path) -> None:
+    """Build the file under another name, so that a crash leaves no half-made warehouse."""
+    draft = Path(f"{path}.new")
+    for leftover in (draft, Path(f"{draft}.wal"), Path(f"{path}.wal")):
+        leftover.unlink(missing_ok=True)
+    with closing(duckdb.connect(draft.absolute(), config=CONFIG)) as connection:
+        start_versioning(connection)
+        migrate(connection, str(path))
+        connection.execute("CHECKPOINT")
+    draft.replace(path)
+
+
+def _connect(path: Path, read_only: bool) -> Connection:
+    # DuckDB would open a CSV file as a database in memory, and lose all that was written to it.
+    with path.open("rb") as file:
+        if file.read(12)[8:] != b"DUCK":
+            raise BadRequestError(f"{path} is not a DuckDB file. Choose another path.")
+    deadline = time.monotonic() + HELD_SECONDS
+    while True:
+        try:
+            connection = duckdb.connect(path.absolute(), read_only=read_only, config=CONFIG)
+        except (duckdb.IOException, duckdb.ConnectionException) as error:
+            if not re.search("lock|already open|different configuration", str(error)):
+                raise
+            if time.monotonic() > deadline:
+                holder = re.search(r"PID \d+", str(error))
+                raise WarehouseError(
+                    f"{path} is held by another program ({holder[0] if holder else 'a connection in this one'}). "
+                    "Close it there. `hedgewatt export SITE --snapshot COPY` makes a copy to keep open."
+                ) from None
+            time.sleep(0.1)
+        else:
+            return connection.execute("SET TimeZone = 'UTC'")

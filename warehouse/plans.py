@@ -1,0 +1,101 @@
+"""Plans and their settlements."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from warehouse.connection import Connection
+from warehouse.curves import Curves, store_curves
+
+Row = dict[str, Any]
+JSON_COLUMNS = (
+    *("warnings", "start_state", "end_state", "details", "settings"),
+    *("settled_state", "settled_details"),
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A plan and its settlement. Either is skipped if the warehouse has it already."""
+
+    plan: Row  # columns of `plan_revisions`
+    edges: np.ndarray
+    curves: dict[str, Curves] = field(default_factory=dict)  # by table
+    settlement: Row | None = None  # columns of `settlement_revisions`
+    realised: Curves = field(default_factory=dict)
+    spares_live: bool = False  # leave a plan that a live run issued as the latest
+    is_settlement_only: bool = False  # so skip it if another run has replaced the plan
+
+
+def read_plans(connection: Connection, site: str, first: date, last: date) -> list[Row]:
+    """The latest revision of each plan between two dates, with its latest settlement."""
+    found = connection.execute(
+        "SELECT * EXCLUDE (stored_at) FROM latest_plans "
+        "WHERE site = ? AND date BETWEEN ? AND ? ORDER BY date, plan_id",
+        [site, first, last],
+    )
+    columns = [column[0] for column in found.description]
+    rows = (dict(zip(columns, values, strict=True)) for values in found.fetchall())
+    return [row | {name: json.loads(row[name] or "null") for name in JSON_COLUMNS} for row in rows]
+
+
+def plan_dates(connection: Connection, site: str) -> list[date]:
+    query = "SELECT DISTINCT date FROM plan_revisions WHERE site = ? ORDER BY date"
+    return [day for (day,) in connection.execute(query, [site]).fetchall()]
+
+
+def store_entries(connection: Connection, site: str, entries: Sequence[Entry]) -> None:
+    """Decided under the lock, so that two runs at once add one revision and not two."""
+    dates = [entry.plan["date"] for entry in entries]
+    stored = read_plans(connection, site, min(dates), max(dates))
+    latest = {(row["date"], row["method"]): row for row in stored}
+    [(plan_id, settlement_id)] = connection.execute(
+        "SELECT (SELECT coalesce(max(plan_id), 0) FROM plan_revisions), "
+        "(SELECT coalesce(max(settlement_id), 0) FROM settlement_revisions)"
+    ).fetchall()
+    plans, settlements, curves = [], [], defaultdict(list)
+    for entry in entries:
+        current = latest.get((entry.plan["date"], entry.plan["method"]), {})
+        if _is_new(entry, current):
+            if entry.is_settlement_only or (entry.spares_live and current.get("is_live")):
+                continue
+            plan_id += 1
+            current = {"plan_id": plan_id, "site": site, "revision": current.get("revision", 0) + 1}
+            plans.append(entry.plan | current)
+            for table, own in entry.curves.items():
+                curves[table].append((plan_id, entry.edges, own))
+        if entry.settlement and entry.settlement["fingerprint"] != current.get(
+            "settled_fingerprint"
+        ):
+            settlement_id += 1
+            ids = {"settlement_id": settlement_id, "plan_id": current["plan_id"]}
+            settlements.append(entry.settlement | ids)
+            curves["realised_runs"].append((settlement_id, entry.edges, entry.realised))
+    _insert(connection, "plan_revisions", plans)
+    _insert(connection, "settlement_revisions", settlements)
+    for table, owners in curves.items():
+        store_curves(connection, table, owners)
+
+
+def mark_live(connection: Connection, plan_ids: list[int]) -> None:
+    """These plans went out to the plant, so no backfill may supersede them."""
+    for plan_id in plan_ids:
+        connection.execute("UPDATE plan_revisions SET is_live = true WHERE plan_id = ?", [plan_id])
+
+
+def _is_new(entry: Entry, current: Row) -> bool:
+    return any(entry.plan[key] != current.get(key) for key in ("fingerprint", "status", "message"))
+
+
+def _insert(connection: Connection, table: str, rows: list[Row]) -> None:
+    if not rows:
+        return
+    texts = [{k: json.dumps(v) if k in JSON_COLUMNS else v for k, v in row.items()} for row in rows]
+    connection.register("given", pa.Table.from_pylist(texts))
+    connection.execute(f"INSERT INTO {table} BY NAME SELECT * FROM given")

@@ -1,0 +1,91 @@
+"""Readings, with every value that each has ever had."""
+
+import numpy as np
+import pyarrow as pa
+
+from warehouse.connection import Connection
+
+
+def last_revision(connection: Connection, site: str, series: str) -> tuple[int, str, str]:
+    """Its number, the fingerprint of the settings it was read with, and that of its readings."""
+    found = connection.execute(
+        "SELECT revision, settings_fingerprint, fingerprint FROM series_revisions "
+        "WHERE site = ? AND series = ? ORDER BY revision DESC LIMIT 1",
+        [site, series],
+    ).fetchall()
+    return found[0] if found else (0, "", "")
+
+
+def measured_outside(
+    connection: Connection, site: str, series: str, start: int, end: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The start, end and value of the measured readings that lie wholly outside a span."""
+    found = connection.execute(
+        """
+        SELECT epoch(time)::BIGINT AS start, start + seconds AS stop, value FROM latest_readings
+        WHERE site = $site AND series = $series AND quality = 'measured'
+          AND (time < to_timestamp($start) OR time >= to_timestamp($end))
+          AND (stop <= $start OR start >= $end)
+        ORDER BY time
+        """,
+        {"site": site, "series": series, "start": start, "end": end},
+    ).fetchnumpy()
+    return np.asarray(found["start"]), np.asarray(found["stop"]), np.asarray(found["value"])
+
+
+def store_readings(
+    connection: Connection,
+    site: str,
+    series: str,
+    unit: str,
+    fingerprints: tuple[str, str],
+    readings: dict[str, np.ndarray],
+) -> None:
+    """Make `readings` (start, end, value, is_filled) the whole series, storing only what differs."""
+    revision, *stored = last_revision(connection, site, series)
+    if tuple(stored) == fingerprints:
+        return
+    connection.register("given", pa.table(readings))
+    connection.execute(
+        """
+        INSERT INTO reading_revisions
+        SELECT $site, $series, $revision, time, coalesce(new.seconds, old.seconds), new.value,
+               coalesce(new.quality, 'withdrawn')
+        FROM (
+            SELECT to_timestamp(start) AS time, "end" - start AS seconds, value,
+                   CASE WHEN is_filled THEN 'filled' ELSE 'measured' END AS quality
+            FROM given
+        ) new
+        FULL JOIN (SELECT * FROM latest_readings WHERE site = $site AND series = $series) old
+        USING (time)
+        WHERE (new.seconds, new.value, new.quality)
+              IS DISTINCT FROM (old.seconds, old.value, old.quality)
+        ORDER BY time
+        """,
+        {"site": site, "series": series, "revision": revision + 1},
+    )
+    connection.execute(
+        "INSERT INTO series_revisions VALUES (?, ?, ?, ?, ?, ?, now())",
+        [site, series, revision + 1, unit, *fingerprints],
+    )
+
+
+def read_readings(
+    connection: Connection, site: str, start: int, end: int
+) -> dict[str, dict[str, np.ndarray]]:
+    """Each series' readings (start, end, value, is_filled) that overlap a span."""
+    found = connection.execute(
+        """
+        SELECT series, epoch(time)::BIGINT AS start, start + seconds AS "end", value,
+               quality = 'filled' AS is_filled
+        FROM latest_readings
+        WHERE site = $site AND "end" > $start
+          AND time BETWEEN to_timestamp($start - 32 * 86400) AND to_timestamp($end)
+        ORDER BY series, time
+        """,
+        {"site": site, "start": start, "end": end},
+    ).df()
+    return {
+        str(series): {column: rows[column].to_numpy() for column in found.columns[1:]}
+        for series, rows in found.groupby("series")
+    }
