@@ -1,0 +1,74 @@
+"""`backfill`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+
+from rich import progress as bars
+
+from flows.backfill import Backfill, backfill_sites, load_sites, methods_by_site
+from flows.commands.run import tracked
+from flows.commands.terminal import Terminal
+from flows.tracker import watcher
+from flows.workers import untracked_workers
+from tasks.evaluate.totals import totals_table
+
+
+def backfill(
+    terminal: Terminal,
+    paths: list[Path],
+    first: date,
+    last: date,
+    methods: list[str],
+    warehouse: Path | None,
+    independent: bool,
+    workers: int | None,
+    dask: str | None,
+    no_prefect: bool,
+) -> int:
+    sites = load_sites(paths)
+    methods_by_site(sites, methods)
+    with progress_bar(terminal):
+        if no_prefect:
+            pool = untracked_workers(workers, dask)
+            outcome = backfill_sites(sites, first, last, methods, warehouse, independent, pool)
+        else:
+            options = methods, independent, workers, dask, str(warehouse or "") or None
+            outcome = tracked("backfill_flow", list(map(str, paths)), first, last, *options)
+    terminal.warn(outcome.warnings)
+    terminal.table(*totals_table(outcome.methods), text_columns=2)
+    return show_ending(terminal, outcome)
+
+
+def show_ending(terminal: Terminal, outcome: Backfill) -> int:
+    for sentence in outcome.verdicts:
+        terminal.say(sentence)
+    counts = outcome.counts
+    terminal.say(
+        f"Plans: {counts['planned']:,} made, {counts['skipped']:,} already current, {counts['failed']:,} failed."
+    )
+    for failure in outcome.failures:
+        terminal.error(failure)
+    for report in outcome.reports:
+        terminal.say(f"Report: {report}")
+    terminal.json(outcome.as_json())
+    return 1 if outcome.failures else 0
+
+
+@contextmanager
+def progress_bar(terminal: Terminal) -> Iterator[None]:
+    columns = (
+        bars.TextColumn("Planning"),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TimeRemainingColumn(),
+    )
+    is_hidden = not terminal.errors.is_terminal
+    with bars.Progress(*columns, console=terminal.errors, transient=True, disable=is_hidden) as bar:
+        task = bar.add_task("", total=None)
+        token = watcher.set(lambda done, total: bar.update(task, completed=done, total=total))
+        try:
+            yield
+        finally:
+            watcher.reset(token)

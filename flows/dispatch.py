@@ -1,0 +1,113 @@
+"""One run: ingest, settle what is due, plan one horizon with each method, store and report."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from flows.inputs import history_days, load_inputs, next_date, warehouse_path
+from flows.ledger import MEMORY, Ledger, choose_methods
+from flows.outputs import publish
+from flows.records import PUBLIC_FIELDS
+from flows.tracker import Tracker
+from tasks.chain import Result, run_chain
+from tasks.horizon import DAY, Horizon
+from tasks.report.day import Day
+from tasks.site.auto import AUTO
+from tasks.site.load import load_site
+from tasks.site.schema import HINDSIGHT
+from tasks.solve.base import FAILED
+from warehouse.plans import Row
+
+
+@dataclass(frozen=True)
+class Run:
+    day: Day
+    rows: list[Row]
+    warnings: list[str]
+    report: Path
+    exports: list[Path]
+    is_bad_input: bool
+
+    @property
+    def failures(self) -> list[str]:
+        return [f"{r['method']} failed: {r['message']}" for r in self.rows if r["status"] == FAILED]
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "site": self.day.site.name,
+            "date": self.day.horizon.date.isoformat(),
+            "steps": len(self.day.horizon),
+            "results": [{name: row[name] for name in PUBLIC_FIELDS} for row in self.rows],
+        }
+
+
+def run_site(
+    site_file: Path | str,
+    day: date | None = None,
+    methods: Sequence[str] | None = None,
+    warehouse: Path | str | None = None,
+    *,
+    tracker: Tracker | None = None,
+    is_scheduled: bool = False,
+) -> Run:
+    """Plan the horizon that starts on a local date, by default tomorrow."""
+    path, tracker = Path(site_file), tracker or Tracker()
+    site = load_site(path)
+    names, horizon = choose_methods(site, methods), site.horizon(day or next_date(site))
+    store = warehouse_path(path, warehouse)
+    inputs = tracker.step("ingest", load_inputs, site, path, store, horizon, horizon)
+    ledger = Ledger(inputs, horizon.date, horizon.date, flow_run=tracker.flow_run)
+    ledger.require_data(path, names, [horizon.date])
+    tracker.step("store readings", inputs.store_readings)
+    unsettled = _settle_earlier(ledger, horizon, tracker)
+
+    results: list[Result] = []
+    for name in names:
+        if ticket := ledger.ticket(name, horizon):
+            results.append(run_chain(ticket.job, tracker.chain(name)))
+            ledger.record(ticket, results[-1])
+    # Replaying a past date issues nothing, but a schedule's late run still does.
+    is_live = is_scheduled or horizon.end > time.time()
+    issued = [name for name in names if is_live and name != HINDSIGHT]
+    tracker.step("store plans", ledger.issue, horizon.date, issued)
+
+    rows = [
+        ledger.rows[name, horizon.date] for name in names if (name, horizon.date) in ledger.rows
+    ]
+    warnings = inputs.warnings(horizon.start - history_days(site) * DAY, horizon.end)
+    warnings += unsettled + [text for result in results for text in result.warnings]
+    if why := ledger.actuals(horizon)[1]:
+        warnings += [] if is_live else [f"The plans are not settled: {why}."]
+    shown, report, exports = tracker.step(
+        "report", publish, site, store, horizon.date, names, warnings
+    )
+    return Run(shown, rows, shown.warnings, report, exports, any(r.is_bad_input for r in results))
+
+
+def _settle_earlier(ledger: Ledger, horizon: Horizon, tracker: Tracker) -> list[str]:
+    """Settle earlier plans whose actuals have come or changed, and plan their hindsight.
+
+    Later plans follow, as a month's peak carries on. A new tariff alone rewrites no past cost.
+    """
+    warnings = []
+    recent = [
+        row for (_, day), row in ledger.rows.items() if horizon.date - MEMORY <= day < horizon.date
+    ]
+    since = min((row["date"] for row in recent if ledger.has_news(row)), default=horizon.date)
+    for day in sorted({row["date"] for row in recent if row["date"] >= since}):
+        past = ledger.site.horizon(day)
+        rows = [row for (_, planned), row in ledger.rows.items() if planned == day]
+        was_waiting = any(row["status"] != FAILED and row["realised_cost"] is None for row in rows)
+        for name in [*ledger.site.methods, AUTO, HINDSIGHT]:
+            is_planned = (name, day) in ledger.rows
+            plans_anew = name == HINDSIGHT and (was_waiting or is_planned)
+            if (is_planned or plans_anew) and (ticket := ledger.ticket(name, past, not plans_anew)):
+                result = tracker.step(f"settle {day}: {name}", run_chain, ticket.job)
+                ledger.record(ticket, result)
+                warnings += [
+                    f"{day}, {text}" for text in result.warnings if "not be settled" in text
+                ]
+    return warnings

@@ -1,0 +1,132 @@
+"""The Prefect flows. Their parameters are what the UI's forms show."""
+
+import datetime
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from prefect import flow, get_client, runtime
+
+from flows.artifacts import attach_backfill, attach_run
+from flows.backfill import Backfill, backfill_sites, load_sites
+from flows.dispatch import Run, run_site
+from flows.inputs import next_date, warehouse_path
+from flows.scheduled import in_turn, own_date
+from flows.sweep import sweep_site
+from flows.tracker import plain_name
+from flows.tracking import PlanFailedError, PrefectTracker, tracked_workers
+from tasks.errors import InputError
+from tasks.site.load import load_site
+
+
+@flow(name="dispatch", persist_result=False)
+def dispatch_flow(
+    site: str,
+    date: datetime.date | None = None,
+    methods: list[str] | None = None,
+    warehouse: str | None = None,
+) -> Run:
+    """Plan one horizon with each method.
+
+    Args:
+        site: The path of the site file.
+        date: The local date on which the horizon starts. By default the next one.
+        methods: The methods to run. By default all.
+        warehouse: The DuckDB file. By default hedgewatt.duckdb beside the site file.
+    """
+    settings, is_deployed = load_site(Path(site)), runtime.deployment.id is not None
+    is_scheduled = is_deployed and date is None
+    day = date or (own_date(settings) if is_scheduled else next_date(settings))
+    _name_run(f"{settings.name} {day}")
+    with ExitStack() as stack:
+        if is_scheduled:
+            for late in stack.enter_context(
+                in_turn(settings, warehouse_path(Path(site), warehouse), day)
+            ):
+                with suppress(InputError):  # that date's own run will report it
+                    run_site(site, late, methods, warehouse, is_scheduled=True)
+        tracker = PrefectTracker(retries=is_deployed)
+        run = run_site(site, day, methods, warehouse, tracker=tracker, is_scheduled=is_scheduled)
+    attach_run(run)
+    if run.failures:
+        raise PlanFailedError("; ".join(run.failures), run)
+    return run
+
+
+@flow(name="backfill", persist_result=False)
+def backfill_flow(
+    sites: list[str],
+    first_date: datetime.date,
+    last_date: datetime.date,
+    methods: list[str] | None = None,
+    independent: bool = False,
+    workers: int | None = None,
+    dask: str | None = None,
+    warehouse: str | None = None,
+) -> Backfill:
+    """Plan a range of dates as the daily runs would have, skipping what is current.
+
+    Args:
+        sites: The paths of the site files.
+        first_date: The first local date to plan.
+        last_date: The last local date to plan.
+        methods: The methods to run. By default all.
+        independent: Start every date from the site file's initial state.
+        workers: How many threads to use. By default one for each core.
+        dask: The address of a Dask scheduler to use instead.
+        warehouse: The DuckDB file. By default hedgewatt.duckdb beside each site file.
+    """
+    loaded = load_sites([Path(site) for site in sites])
+    names = ", ".join(site.name for _, site in loaded)
+    _name_run(f"{names} {first_date} to {last_date}")
+    pool, tracker = (
+        tracked_workers(workers, dask),
+        PrefectTracker(runtime.deployment.id is not None),
+    )
+    outcome = backfill_sites(
+        loaded, first_date, last_date, methods, warehouse, independent, pool, tracker
+    )
+    return _ended(names, outcome)
+
+
+@flow(name="sweep", persist_result=False)
+def sweep_flow(
+    site: str,
+    assignments: list[str],
+    first_date: datetime.date,
+    last_date: datetime.date,
+    methods: list[str] | None = None,
+    independent: bool = False,
+    workers: int | None = None,
+    dask: str | None = None,
+    warehouse: str | None = None,
+) -> Backfill:
+    """Backfill a site once for each value in `assignments`, each written KEY=V1,V2,..."""
+    name = f"{load_site(Path(site)).name} sweep"
+    _name_run(f"{name} {first_date} to {last_date}")
+    pool = tracked_workers(workers, dask)
+    return _ended(
+        name,
+        sweep_site(
+            Path(site),
+            assignments,
+            first_date,
+            last_date,
+            methods,
+            warehouse,
+            independent,
+            pool,
+            PrefectTracker(),
+        ),
+    )
+
+
+def _ended(names: str, outcome: Backfill) -> Backfill:
+    attach_backfill(names, outcome)
+    if outcome.failures:
+        raise PlanFailedError("; ".join(outcome.failures), outcome)
+    return outcome
+
+
+def _name_run(name: str) -> None:
+    with get_client(sync_client=True) as client:
+        client.set_flow_run_name(runtime.flow_run.id, plain_name(name))

@@ -1,0 +1,28 @@
+"""How a run's steps are carried out. This one just calls them; `flows.tracking` tells Prefect."""
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+from tasks.chain import Call, directly
+
+T = TypeVar("T")
+# Told how many plans are done, and of how many. A flow's parameters cannot carry a callback.
+watcher: ContextVar[Callable[[int, int], None]] = ContextVar("watcher", default=lambda *_: None)
+
+
+def plain_name(name: str) -> str:
+    """Prefect refuses some characters in names."""
+    return name.translate(dict.fromkeys(map(ord, "/%&<>"), "-"))
+
+
+class Tracker:
+    flow_run: str | None = None
+
+    def step(self, label: str, work: Callable[..., T], *arguments: Any) -> T:
+        """Do one step of the whole run."""
+        return work(*arguments)
+
+    def chain(self, method: str) -> Call:
+        """What runs the stages of one method."""
+        return directly
