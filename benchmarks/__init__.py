@@ -1,0 +1,1 @@
+"""Speed measurements and long studies. Run them with `python -m benchmarks [NAME...]`."""

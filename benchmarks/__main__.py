@@ -1,0 +1,46 @@
+"""Print the tables of docs/benchmarks.md: all of them, or those named."""
+
+import os
+import platform
+import re
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from benchmarks.measure import markdown
+
+STUDIES = ("district_study", "hydrothermal_study", "coverage_study", "methods_study")
+NAMES = (
+    "turbine",
+    "ingest",
+    "microgrid",
+    "district",
+    "hydrothermal",
+    "backfill",
+    "commands",
+    "peers",
+    *STUDIES,
+)
+
+
+def hardware():
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    processor = found[1] if found else platform.processor()
+    return f"{os.cpu_count()} cores of {processor}, {platform.system()}, Python {platform.python_version()}"
+
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(NAMES):
+        sys.exit(f"No benchmark {', '.join(unknown)}. Choose from {', '.join(NAMES)}.")
+    print(f"Measured on {hardware()}.")
+    for name in sys.argv[1:] or NAMES:
+        module = import_module(f"benchmarks.{name}")
+        tables = (
+            module.tables()
+            if name in STUDIES
+            else [markdown(("What", "Measured", "Target"), module.measure())]
+        )
+        print(f"\n## {name}\n")
+        for table in tables:
+            print(f"{table}\n", flush=True)

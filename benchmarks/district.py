@@ -1,0 +1,109 @@
+"""Constraint tightening at 288 steps, and the comparison of the paper's Table III."""
+
+import tempfile
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from benchmarks.measure import Row, in_new_process, job_for, timed
+from solvers import district
+from solvers.district.feedback import Tightening
+from solvers.district.linear import Linear
+from solvers.district.response import lqr_gain, responses
+from tasks.chain import uncertainty_of
+from tasks.examples.write import write_example
+from tasks.solve.district import outlook_of, solver_start
+
+DAY = date(2025, 1, 20)
+
+
+def example(method, step="5m"):
+    """The example's plant, outlook and start under one of its methods."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = write_example("district", Path(folder), DAY)
+        path.write_text(path.read_text().replace('"5m"', f'"{step}"'))
+        job = job_for(path, method, DAY)
+    return (
+        job.problem.plant,
+        outlook_of(job.problem, uncertainty_of(job)),
+        solver_start(job.problem),
+    )
+
+
+def one_series_each(plant, outlook):
+    """As in the paper, every bus's active and reactive load and every heat load errs by itself."""
+    shares = [
+        (kind * np.diag(part)[:, part != 0], series)
+        for series, loads in enumerate(plant.bus_load.T)
+        for kind, part in ((1, loads.real), (1j, loads.imag))
+    ]
+    heat = np.diag(plant.node_load[:, 1])[:, plant.node_load[:, 1] != 0]
+    owner = np.r_[
+        np.concatenate([[series] * part.shape[1] for part, series in shares]), [1] * heat.shape[1]
+    ].astype(int)
+    bus_load = np.pad(np.hstack([part for part, _ in shares]), ((0, 0), (0, heat.shape[1])))
+    node_load = np.pad(heat, ((0, 0), (len(owner) - heat.shape[1], 0)))
+    wide = replace(
+        plant, series=tuple(map(str, range(len(owner)))), bus_load=bus_load, node_load=node_load
+    )
+    return wide, replace(
+        outlook, mean=outlook.mean[owner], lower=outlook.lower[owner], upper=outlook.upper[owner]
+    )
+
+
+def support_by_lp(coefficients, budget):
+    """One limit's tightening: errors by [series, step], each series within its own budget."""
+    rows = sparse.kron(sparse.eye(len(coefficients)), np.ones((1, coefficients.shape[1])))
+    return -linprog(
+        -np.abs(coefficients).ravel(), rows, np.full(len(coefficients), budget), bounds=(0, 1)
+    ).fun
+
+
+def tightening(plant, outlook):
+    linear, rng = Linear(plant, outlook), np.random.default_rng(0)
+    seconds, _ = timed(Tightening, linear, outlook, repeats=3)
+    effects, half = (
+        responses(linear, lqr_gain(linear), 288).series,
+        (outlook.upper - outlook.lower) / 2,
+    )
+    sample = zip(rng.integers(len(effects), size=100), rng.integers(288, size=100), strict=True)
+    each = np.mean(
+        [
+            timed(support_by_lp, effects[q, :, t::-1] * half[:, : t + 1], outlook.budget)[0]
+            for q, t in sample
+        ]
+    )
+    limits = 288 * np.isfinite([linear.lowest, linear.highest]).sum()
+    measured = f"{seconds:.2f} s, {each * limits / seconds:,.0f} times as fast as {limits:,} LPs (100 timed)"
+    return Row(f"Budget tightening, {len(plant.series)} disturbances", measured, "5 s, 1,000 times")
+
+
+def million():
+    plant, outlook, start = example("box")
+    policy = district.plan(plant, outlook, start).policy
+    return timed(district.monte_carlo, plant, policy, start, outlook, 1_000_000)
+
+
+def measure():
+    plant, outlook, _ = example("budget")
+    yield tightening(plant, outlook)
+    yield tightening(*one_series_each(plant, outlook))
+    nominal, box = (
+        timed(district.plan, *example(name), repeats=7)[0] for name in ("nominal", "box")
+    )
+    yield Row(
+        "A whole `box` solve",
+        f"{box:.2f} s, {box / nominal:.2f} times the nominal one",
+        "1.5 times",
+    )
+    (seconds, found), megabytes = in_new_process(million)
+    violated = round(found["violation_rate"] * found["samples"])
+    yield Row(
+        "1,000,000 days under `box`",
+        f"{seconds:.0f} s, {megabytes:.0f} MB, {violated} violated",
+        "300 s, 1 GB, 0",
+    )

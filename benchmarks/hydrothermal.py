@@ -1,0 +1,63 @@
+"""The 60-bus example: column-and-constraint generation against the paper's Benders method."""
+
+import tempfile
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+from benchmarks.measure import Row, in_new_process, job_for, timed
+from solvers import hydrothermal as hydro
+from solvers.errors import SolveError
+from solvers.highs import Limits
+from tasks.chain import solve, uncertainty_of
+from tasks.examples.write import write_example
+from tests.solvers.test_hydrothermal import small_system, true_worst
+
+WEEKS = (date(2025, 3, 10),)
+CAP_SECONDS = 75
+
+
+def week(method, day, algorithm="ccg"):
+    """Seconds, and the gap reached."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = write_example("hydrothermal", Path(folder), date(2025, 3, 16))
+        path.write_text(f'{path.read_text()}\n[solver]\ntime_limit = "{CAP_SECONDS}s"\n')
+        job = job_for(path, method, day)
+    problem = replace(
+        job.problem, method=job.problem.method.model_copy(update={"algorithm": algorithm})
+    )
+    try:
+        seconds, plan = timed(solve, problem, uncertainty_of(job))
+    except SolveError:
+        return CAP_SECONDS, 1.0
+    return seconds, 1 - plan.bound / plan.objective
+
+
+def misses(systems=100):
+    """How often the alternating search stops short of the worst vertex."""
+    count = 0
+    for seed in range(systems):
+        system, hours, start, ball, corners = small_system(seed)
+        plan = hydro.plan(system, hours, ball, start, Limits(60, 1e-5))
+        count += true_worst(system, hours, start, plan, corners) > plan.objective * (1 + 1e-4)
+    return f"{count} of {systems}"
+
+
+def measure():
+    for method in ("budget", "var"):
+        found = [in_new_process(week, method, day) for day in WEEKS]
+        each = "; ".join(f"{seconds:.0f} s to {gap:.2%}" for (seconds, gap), _ in found)
+        yield Row(
+            f"`{method}`, one week, capped at {CAP_SECONDS} s",
+            f"{each}; {max(mb for _, mb in found):.0f} MB",
+            "60 s to 0.5%, 2 GB",
+        )
+        if method == "budget":
+            ours = found[-1][0][0]
+    seconds, gap = week("budget", WEEKS[-1], "benders")
+    yield Row(
+        "Benders on the `budget` week, with the same cap",
+        f"{seconds:.0f} s to {gap:.0%}, {seconds / ours:.0f} times as long",
+        "10 times",
+    )
+    yield Row("Small systems on which the local search misses the worst inflow", misses())

@@ -1,0 +1,61 @@
+"""The manual's examples, run as a reader would run them."""
+
+import re
+import shlex
+import tomllib
+
+import pytest
+
+from tasks.site.reference import reference
+from tests.support import ROOT, cli, meter
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"(?s)```{language}\n(.*?)```", (ROOT / page).read_text())
+
+
+@pytest.fixture
+def reader(tmp_path, monkeypatch):
+    """A folder with the tutorial's site file, and an export in its format."""
+    monkeypatch.chdir(tmp_path)
+    readings = (
+        meter(last="2025-02-12", zone="Europe/Berlin", spacing="15min")[["power", "heat"]] / 4
+    )
+    readings.insert(0, "time", readings.index.strftime("%H:%M"))
+    readings.index = readings.index.strftime("%d.%m.%Y")
+    opening = "\n".join(blocks("docs/your-site.md", "text")[0].splitlines()[:3])
+    (tmp_path / "export.csv").write_text(
+        f"{opening}\n{readings.to_csv(sep=';', decimal=',', header=False)}", "cp1252"
+    )
+    (tmp_path / "site.toml").write_text(blocks("docs/your-site.md", "toml")[0], "utf-8")
+
+
+def test_the_tutorial_and_the_example_queries(reader):
+    for line in "".join(blocks("docs/your-site.md", "sh")).splitlines():
+        # Two days show that the backfill works, and `auto` takes seconds for each.
+        _, verb, *rest = shlex.split(line.replace("--from 2025-02-01", "--from 2025-02-11"))
+        cli(verb, *rest, *(["--no-prefect"] if verb in ("run", "backfill") else []))
+    for query in blocks("docs/warehouse.md", "sql"):
+        assert len(cli("sql", "site.toml", query, "--csv").stdout.splitlines()) > 1
+
+
+@pytest.mark.parametrize(
+    "code",
+    [code for page in PAGES for code in blocks(page, "python")],
+    ids=lambda code: str(len(code)),
+)
+def test_python_examples(code, reader):
+    exec(code, {"__name__": "example"})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_toml_parses(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists()
+    assert all(map(tomllib.loads, blocks(page, "toml")))
+
+
+def test_the_site_file_reference_is_current():
+    assert (ROOT / "docs/site-file.md").read_text() == reference(), "run `make reference`"
