@@ -53,6 +53,15 @@ def add_bias(cost: Floats, outputs: Floats, first: int, case: Floats, steps: int
     """Equation (2) for `steps` equal steps, at the worst demand in the box."""
     power, heat, fuel = outputs[0, first:], outputs[1, first:], outputs[2, first:]
     power_low, power_high, heat_low, heat_high, buy, sell, fuel_price, heat_price = case
+    if power_low == power_high and heat_low == heat_high:  # a single point takes half the work
+        for slot in range(len(cost)):
+            short_kw = power_low - power[slot]
+            cost[slot] += steps * (
+                short_kw * (buy if short_kw > 0 else sell)
+                + max(heat_low - heat[slot], 0.0) * heat_price
+                + fuel[slot] * fuel_price
+            )
+        return
     for slot in range(len(cost)):
         cost[slot] += steps * (
             grid_cost(power_low - power[slot], power_high - power[slot], buy, sell)
@@ -86,8 +95,9 @@ def price_slots(
     cost: Floats, spike: Floats, outputs: Floats, first: int, outlook: Outlook, start: int, end: int
 ) -> None:
     """Fill in the bias and spike costs of the slots from `first` on, taken over steps start:end."""
+    fixed_cost = outputs[3, first:]
     for slot in range(len(cost)):
-        cost[slot] = outputs[3, first + slot]
+        cost[slot] = fixed_cost[slot]
         spike[slot] = 0.0
     while start < end:
         stretch, steps = outlook.stretch[start], 1
@@ -111,7 +121,7 @@ def sweep(
     """
     weight, spike = np.empty(table.outputs.shape[1]), np.empty(table.outputs.shape[1])
     least, greatest = np.inf, 0.0
-    stretch = outlook.stretch
+    stretch, has_spikes = outlook.stretch, is_bottleneck or outlook.spikes.any()
     for end in range(1, len(values)):
         values[end] = np.inf
         for steps, first, last, first_lane, last_lane in table.groups:
@@ -122,7 +132,7 @@ def sweep(
                 price_slots(
                     weight[first:last], spike[first:last], table.outputs, first, outlook, start, end
                 )
-                for slot in range(first, last):
+                for slot in range(first, last if has_spikes else first):
                     if weight[slot] < np.inf:
                         least, greatest = min(least, spike[slot]), max(greatest, spike[slot])
                         if is_bottleneck:
@@ -132,7 +142,7 @@ def sweep(
             relax(
                 values[end], values[start], weight, table.lanes[first_lane:last_lane], is_bottleneck
             )
-    return least, greatest
+    return min(least, greatest), greatest
 
 
 @compiled

@@ -16,7 +16,7 @@ def set_points(turbine: Turbine, path: Integers) -> list[dict[str, Any]]:
     ends = np.cumsum(turbine.steps[path])
     is_new = np.r_[True, (path[1:] != path[:-1]) & _stays(turbine, path[:-1])]
     changes: list[dict[str, Any]] = []
-    last_move = None
+    last_move, steady = None, _steady_rows(turbine)
     for place in np.flatnonzero(is_new | ~_stays(turbine, path)):
         row, end = path[place], int(ends[place])
         begin = end - int(turbine.steps[row])
@@ -26,14 +26,13 @@ def set_points(turbine: Turbine, path: Integers) -> list[dict[str, Any]]:
         else:
             origin = turbine.states[turbine.source[row]]
         reached = begin if _stays(turbine, row) else end
-        changes.append(
-            {"step": begin, "reached_step": reached, "from": origin} | _goal(turbine, row)
-        )
+        goal = _goal(turbine, row, steady)
+        changes.append({"step": begin, "reached_step": reached, "from": origin} | goal)
         last_move = move
     return changes
 
 
-def _stays(turbine: Turbine, rows: Integers) -> Any:
+def _stays(turbine: Turbine, rows: Integers | int) -> Any:
     return turbine.source[rows] == turbine.target[rows]
 
 
@@ -45,13 +44,18 @@ def _move(turbine: Turbine, before: int, row: int) -> tuple[float, ...] | None:
     return (turbine.steps[row], *(round(change, 6) for change in changes))
 
 
-def _goal(turbine: Turbine, row: int) -> dict[str, Any]:
+def _steady_rows(turbine: Turbine) -> dict[int, int]:
+    """For each state that the turbine can stay in, the first transition that does so."""
+    rows = np.flatnonzero(turbine.source == turbine.target)[::-1]
+    return dict(zip(turbine.source[rows].tolist(), rows.tolist(), strict=True))
+
+
+def _goal(turbine: Turbine, row: int, steady: dict[int, int]) -> dict[str, Any]:
     """The state that a transition leads to, and its output there if it can stay."""
     state = turbine.target[row]
-    staying = np.flatnonzero((turbine.source == state) & (turbine.target == state))
-    steady = row if row in staying or not len(staying) else staying[0]
+    shown = row if _stays(turbine, row) else steady.get(state, row)
     goal: dict[str, Any] = {"to": turbine.states[state]}
     for name in ("speed_krpm", "valve_pct", "power_kw", "heat_kw"):
         if (values := getattr(turbine, name)) is not None:
-            goal[name] = round(float(values[steady]), 3)
+            goal[name] = round(float(values[shown]), 3)
     return goal

@@ -37,11 +37,11 @@ def load_mw(calendar: Calendar) -> Floats:
     times = local_index(calendar.instants, calendar.timezone)
     week = np.minimum(times.isocalendar().week.to_numpy(dtype=int), 52)
     season = np.select([(week <= 8) | (week >= 44), (week >= 18) & (week <= 30)], [0, 1], 2)
-    hourly = np.array(published.RTS_HOURS)[2 * season + (times.weekday >= 5), times.hour]
+    hourly = np.array(published.RTS_HOURS)[2 * season + (times.day_of_week >= 5), times.hour]
     return (
         PEAK_MW
         * np.array(published.RTS_WEEKS)[week - 1]
-        * np.array(published.RTS_DAYS)[times.weekday]
+        * np.array(published.RTS_DAYS)[times.day_of_week]
         * hourly
         / 1e6
     )

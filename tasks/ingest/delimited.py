@@ -34,7 +34,8 @@ def read_delimited(content: bytes, label: str, wanted: Sequence[str], layout: La
     del text
     cells = _read_rows(body, label, separator, max(widths, key=widths.__getitem__, default=1))
     cells.index += header_row + 1
-    cells = cells.reindex(columns=range(max(len(header), cells.shape[1]))).fillna("").astype("str")
+    width = max(len(header), cells.shape[1])
+    cells = cells.astype("str").fillna("").reindex(columns=range(width), fill_value="")
     cells = without_clutter(cells, header)
 
     guesses = [] if layout.separator else [f"cells are separated by {SEPARATORS[separator]}"]

@@ -73,7 +73,9 @@ class Grid(Section):
         """The buying and selling price in each step, and in each scenario if `values` has them."""
         # A period may begin inside a step, so price the pieces between all edges and average.
         marks = self._period_edges(horizon)
-        edges = np.sort(np.r_[horizon.edges, marks[~np.isin(marks, horizon.edges)]], kind="stable")
+        places = np.searchsorted(horizon.edges, marks)
+        is_inside = horizon.edges[places] != marks
+        edges = np.insert(horizon.edges, places[is_inside], marks[is_inside])
         step = np.searchsorted(horizon.edges, edges[:-1], side="right") - 1
         clock = wall_clock(edges[:-1], horizon.timezone)
         pieces = {name: values[name][..., step] for name in self.series_names()}
@@ -86,7 +88,8 @@ class Grid(Section):
     def _period_edges(self, horizon: Horizon) -> Integers:
         minutes = np.arange(horizon.start, horizon.end, 60)
         marks = [mark % DAY for period in self.period for mark in _span_seconds(period.hours)]
-        return minutes[np.isin(wall_clock(minutes, horizon.timezone) % DAY, marks)]
+        clock = wall_clock(minutes, horizon.timezone) % DAY
+        return minutes[(clock[:, None] == marks).any(axis=1)]
 
     def _price_pieces(self, side: str, clock: Integers, values: Values) -> Floats:
         price = price_values(getattr(self, side), values, len(clock))
