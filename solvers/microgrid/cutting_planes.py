@@ -1,6 +1,5 @@
 """The exact method for a ball of distributions: every scenario in one model, and cuts on weights."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,13 +8,14 @@ import numpy as np
 from solvers.arrays import Floats
 from solvers.divergence import worst_distribution
 from solvers.errors import InfeasibleError, TimeLimitError
-from solvers.highs import WITHOUT_HEURISTICS, Limits, Solution, solve
+from solvers.highs import WITHOUT_HEURISTICS, Fixed, Limits, Solution, solve
 from solvers.microgrid.first_stage import Fleet, add_first_stage, forbid_cycling, is_cycling
 from solvers.microgrid.plant import Conditions, Strategy
 from solvers.microgrid.second_stage import SecondStage
 from solvers.programme import Programme, typical_size
 
-MOST_RELAXED_ROUNDS = 30
+MOST_LINEAR_ROUNDS = 30
+BEST_RESPONSES = 3
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class CuttingPlanes:
         self.spent = programme.variables("scenario cost", (len(nominal), 1), -np.inf)
         self.theta = programme.variables("worst mean cost", 1, -np.inf, cost=self.unit)
         terms = ((np.asarray(price) / self.unit, columns) for price, columns in self.second.costs)
-        programme.add(programme.equal("scenario cost", self.spent.shape, (-1, self.spent)), *terms)
+        self.spending = programme.equal("scenario cost", self.spent.shape, (-1, self.spent), *terms)
         self._cut(nominal)
         # The same scenarios again, to price a fixed first stage.
         self.pricing = Programme()
@@ -68,38 +68,79 @@ class CuttingPlanes:
         return self.best
 
     def _search(self, limits: Limits) -> None:
-        """Cuts are found cheaply on the relaxation. Rounding it often closes the gap outright."""
-        relaxed = self._cut_relaxation(limits)
+        """Cheap steps first. Each can close the gap, and only the last is sure to."""
+        linear = self._cut_linear(limits)
+        self.bound, solution = linear.objective, self._rounded(limits, linear)
+        for _ in range(BEST_RESPONSES):
+            if solution and not self._is_closed(limits):
+                linear = self._polished(limits, solution)
+            if self._is_closed(limits):
+                return
+            solution = self._best_response(limits, linear, start=solution)
+            self.bound = max(self.bound, solution.bound)
+            self._try(solution)
+        self._cut_whole(limits, solution)
+
+    def _is_closed(self, limits: Limits) -> bool:
+        return self.best is not None and limits.is_closed(self.best.objective, self.bound)
+
+    def _cut_linear(self, limits: Limits, fixed: Fixed = ()) -> Solution:
+        """Cuts cost least where the integers are relaxed or fixed."""
+        for _ in range(MOST_LINEAR_ROUNDS):
+            linear = solve(self.programme, limits, fixed=fixed, relax=True)
+            costs = linear[self.spent[:, 0]] * self.unit
+            weights = worst_distribution(costs, self.nominal, self.radius)
+            worst = linear.objective + weights @ costs - linear[self.theta][0] * self.unit
+            if limits.with_gap(limits.gap / 4).is_closed(worst, linear.objective):
+                break
+            self._cut(weights)
+        return linear
+
+    def _rounded(self, limits: Limits, relaxed: Solution) -> Solution | None:
+        """Search only the commitments that the relaxation left open, if they are few."""
         on = self.first.commitment.on.ravel()
         whole = on[np.abs(relaxed[on] - relaxed[on].round()) < 1e-6]
-        solution = None
-        with suppress(InfeasibleError):
-            solution = self._solve(limits, fixed=[(whole, relaxed[whole].round())])
-            self._try(solution)
+        if len(whole) < 0.75 * len(on):
+            return None
+        try:
+            solution = self._best_response(limits, relaxed, fixed=[(whole, relaxed[whole].round())])
+        except InfeasibleError:
+            return None
+        self._try(solution)
+        return solution
+
+    def _polished(self, limits: Limits, solution: Solution) -> Solution:
+        """The best use of the stores under this solution's commitment."""
+        integers = np.flatnonzero(self.programme.is_integer)
+        linear = self._cut_linear(limits, [(integers, solution[integers])])
+        if not is_cycling(self.fleet, self.first, linear):
+            self._try(linear)
+        return linear
+
+    def _best_response(self, limits: Limits, linear: Solution, **how: Any) -> Solution:
+        """The least mean cost under the distribution that a linear solve found worst.
+
+        Any distribution in the ball gives a lower bound. One alone needs no dense rows, which
+        makes the search several times as fast.
+        """
+        weights, cost = np.abs(linear.duals[self.spending]), self.programme.cost
+        cost[self.theta], cost[self.spent] = 0.0, self.unit * weights / weights.sum()
+        try:
+            return self._solve(limits, **how)
+        finally:
+            self.programme.cost[self.theta], self.programme.cost[self.spent] = self.unit, 0.0
+
+    def _cut_whole(self, limits: Limits, solution: Solution | None) -> None:
+        """The whole model with every cut so far, until it finds nothing new."""
         last_bound = -np.inf
-        while not (self.best and limits.is_closed(self.best.objective, self.bound)):
+        while not self._is_closed(limits):
             solution = self._solve(limits, start=solution)
             self.bound = max(self.bound, solution.bound)
             found = self._try(solution)
-            is_stalled = (
-                solution.bound <= last_bound
-                and found.objective <= solution.objective + 1e-9 * abs(found.objective)
-            )
-            if is_stalled or not solution.is_optimal:
+            is_known = found.objective <= solution.objective + 1e-9 * abs(found.objective)
+            if (is_known and solution.bound <= last_bound) or not solution.is_optimal:
                 return
             last_bound = solution.bound
-
-    def _cut_relaxation(self, limits: Limits) -> Solution:
-        for _ in range(MOST_RELAXED_ROUNDS):
-            relaxed = solve(self.programme, limits, relax=True)
-            self.bound = relaxed.objective
-            costs = relaxed[self.spent[:, 0]] * self.unit
-            weights = worst_distribution(costs, self.nominal, self.radius)
-            worst = relaxed.objective + weights @ costs - relaxed[self.theta][0] * self.unit
-            if limits.with_gap(limits.gap / 4).is_closed(worst, self.bound):
-                break
-            self._cut(weights)
-        return relaxed
 
     def _solve(self, limits: Limits, **how: Any) -> Solution:
         self.rounds += 1
