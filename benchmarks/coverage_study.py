@@ -54,10 +54,8 @@ def coverage(zone, first, series, kind, every=1):
         history = History.seen_at(
             horizon.start, horizon, readings, site.series, method.history_days
         )
-        box, actual = (
-            method.uncertainty.build(forecast(history, method.forecast, method.error_days)),
-            readings["power"].means(horizon.edges),
-        )
+        box = method.uncertainty.build(forecast(history, method.forecast, method.error_days))
+        actual = readings["power"].means(horizon.edges)
         inside += list((box.lower["power"] <= actual) & (actual <= box.upper["power"]))
         error, size = error + np.abs(box.forecast.mean["power"] - actual).sum(), size + actual.sum()
     return float(np.mean(inside)), error / size

@@ -66,10 +66,8 @@ def support_by_lp(coefficients, budget):
 def tightening(plant, outlook):
     linear, rng = Linear(plant, outlook), np.random.default_rng(0)
     seconds, _ = timed(Tightening, linear, outlook, repeats=3)
-    effects, half = (
-        responses(linear, lqr_gain(linear), 288).series,
-        (outlook.upper - outlook.lower) / 2,
-    )
+    effects = responses(linear, lqr_gain(linear), 288).series
+    half = (outlook.upper - outlook.lower) / 2
     sample = zip(rng.integers(len(effects), size=100), rng.integers(288, size=100), strict=True)
     each = np.mean(
         [

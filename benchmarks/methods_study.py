@@ -41,10 +41,8 @@ def hedgewatt(verb, name, warehouse, *options):
 def site_table(name, warehouse):
     with transaction(warehouse) as connection:
         found = standings(read_plans(connection, name, *map(date.fromisoformat, RANGES[name])))
-    (header, rows), currency = (
-        standings_table(found),
-        load_site(SHARED / "sites" / f"{name}.toml").currency,
-    )
+    header, rows = standings_table(found)
+    currency = load_site(SHARED / "sites" / f"{name}.toml").currency
     table = markdown(SHOWN, [[row[header.index(title)] for title in SHOWN] for row in rows])
     return f"{table}\n\n{' '.join(verdict(found, currency))}"
 
@@ -66,10 +64,8 @@ def radius_table(warehouse):
 def tables():
     with tempfile.TemporaryDirectory() as folder:
         for name, (first, last) in RANGES.items() if SHARED.is_dir() else ():
-            warehouse, methods = (
-                Path(folder) / f"{name}.duckdb",
-                [*load_site(SHARED / "sites" / f"{name}.toml").methods, "auto", "hindsight"],
-            )
+            warehouse = Path(folder) / f"{name}.duckdb"
+            methods = [*load_site(SHARED / "sites" / f"{name}.toml").methods, "auto", "hindsight"]
             seconds, _ = timed(
                 hedgewatt,
                 "backfill",

@@ -21,11 +21,9 @@ def pypsa_day(plant, days, weights):
     import pandas as pd
     import pypsa
 
-    network, given, units = (
-        pypsa.Network(),
-        days.table(),
-        pd.DataFrame(map(vars, plant.units)).set_index("name"),
-    )
+    network = pypsa.Network()
+    given = days.table()
+    units = pd.DataFrame(map(vars, plant.units)).set_index("name")
     network.set_snapshots(range(len(days.hours)))
     buses = [f"s{number}" for number in range(len(weights))]
     network.add("Bus", buses)
@@ -81,12 +79,10 @@ def rsome_day(plant, day, rise, budget):
         return np.array([[getattr(unit, name)] for unit in plant.units])
 
     model, shape = ro.Model(), (len(plant.units), len(rise))
-    on, start, output, bought = (
-        model.dvar(shape, "B"),
-        model.dvar(shape),
-        model.dvar(shape),
-        model.dvar(len(rise)),
-    )
+    on = model.dvar(shape, "B")
+    start = model.dvar(shape)
+    output = model.dvar(shape)
+    bought = model.dvar(len(rise))
     shock = model.rvar(len(rise))
     running = (
         column("cost_per_kwh") * output

@@ -34,9 +34,8 @@ class Backfill:
 
     counts: Counter[str] = field(default_factory=Counter)
     methods: list[dict[str, Any]] = field(default_factory=list)
-    failed: dict[tuple[str, str], dict[date, str]] = field(
-        default_factory=dict
-    )  # by site and method
+    # by site and method
+    failed: dict[tuple[str, str], dict[date, str]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     verdicts: list[str] = field(default_factory=list)
     reports: list[Path] = field(default_factory=list)
@@ -84,9 +83,8 @@ def methods_by_site(sites: Sites, asked: Sequence[str] | None) -> list[list[str]
     known = [
         [name for name in [*site.methods, AUTO, HINDSIGHT] if name in asked] for _, site in sites
     ]
-    choose_methods(
-        sites[0][1], sorted(set(asked).difference(*known))
-    )  # raises for any that is left
+    # This raises for any name that no site knows.
+    choose_methods(sites[0][1], sorted(set(asked).difference(*known)))
     return known
 
 
@@ -102,7 +100,9 @@ def backfill_sites(
 ) -> Backfill:
     if last < first:
         raise InputError(f"the range ends on {last}, before it starts on {first}. Swap the dates.")
-    tracker, outcome, work = tracker or Tracker(), Backfill(), []
+    tracker = tracker or Tracker()
+    outcome = Backfill()
+    work = []
     for (path, site), names in zip(sites, methods_by_site(sites, methods), strict=True):
         store = warehouse_path(path, warehouse)
         dates = dates_between(first, last, site.horizon_days)
@@ -138,7 +138,8 @@ def backfill_sites(
 
 def _drive(lanes: deque[Lane], workers: Workers, outcome: Backfill) -> None:
     """Keep the workers busy. Only this thread touches the ledgers and the warehouse."""
-    ledgers, total = {lane.ledger for lane in lanes}, sum(len(lane.dates) for lane in lanes)
+    ledgers = {lane.ledger for lane in lanes}
+    total = sum(len(lane.dates) for lane in lanes)
     finished: SimpleQueue[tuple[Lane, Ticket, Any]] = SimpleQueue()
     running, stored_at = 0, time.monotonic()
     try:

@@ -47,7 +47,8 @@ class Format(StrEnum):
 Site = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
 Day = Annotated[datetime.date | None, _date_option("--date", "The horizon's first local date.")]
 Sites = Annotated[list[Path], typer.Argument(metavar="SITE...", help="The site files.")]
-FIRST, LAST = _date_option("--from", "The first local date."), _date_option("--to", "The last.")
+FIRST = _date_option("--from", "The first local date.")
+LAST = _date_option("--to", "The last.")
 First = Annotated[datetime.date | None, FIRST]
 Last = Annotated[datetime.date | None, LAST]
 Independent = Annotated[bool, typer.Option("--independent", help="Carry no state between dates.")]

@@ -56,7 +56,8 @@ def run_site(
     """Plan the horizon that starts on a local date, by default tomorrow."""
     path, tracker = Path(site_file), tracker or Tracker()
     site = load_site(path)
-    names, horizon = choose_methods(site, methods), site.horizon(day or next_date(site))
+    names = choose_methods(site, methods)
+    horizon = site.horizon(day or next_date(site))
     store = warehouse_path(path, warehouse)
     inputs = tracker.step("ingest", load_inputs, site, path, store, horizon, horizon)
     ledger = Ledger(inputs, horizon.date, horizon.date, flow_run=tracker.flow_run)

@@ -91,10 +91,8 @@ def load_inputs(site: Site, path: Path, warehouse: Path, first: Horizon, last: H
                 _, settings, _ = stored.last_revision(connection, site.name, name)
                 if settings == _settings_fingerprint(site, name):
                     # An export may hold only the last days, and a download only the dates asked.
-                    start, end = (
-                        series.span[0],
-                        series.span[1] if site.series[name].url else YEAR_9999,
-                    )
+                    start = series.span[0]
+                    end = series.span[1] if site.series[name].url else YEAR_9999
                     kept = stored.measured_outside(connection, site.name, name, start, end)
                     readings[name] += Readings.measured(*kept)
     return Inputs(site, plant, warehouse, ingested, readings)

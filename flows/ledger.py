@@ -72,7 +72,8 @@ class Ledger:
         self._origin = {"flow_run": flow_run, "product_version": version("hedgewatt")}
         self._plant_settings = self.site.plant_settings()
         self._plant_fingerprint = fingerprint(RESULTS_VERSION, self._plant_settings, inputs.plant)
-        self._auto, self._candidates = self.site.auto or Auto(), candidates(self.site)
+        self._auto = self.site.auto or Auto()
+        self._candidates = candidates(self.site)
         self._measured = {name: inputs.readings[name] for name in self.site.needs()}
         self._unstored: list[Entry] = []
         self.rows: dict[tuple[str, date], Row] = {}
@@ -205,11 +206,7 @@ class Ledger:
     def _earlier(self, name: str, day: date) -> list[Earlier]:
         rows = (self.rows.get((name, day - timedelta(back))) for back in range(MEMORY.days, 0, -1))
         return [
-            Earlier(
-                _end_of(row),
-                row["end_state"],
-                row["settled_state"],
-            )
+            Earlier(_end_of(row), row["end_state"], row["settled_state"])
             for row in rows
             if row and row["status"] != FAILED
         ]

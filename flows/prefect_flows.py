@@ -78,10 +78,8 @@ def backfill_flow(
     loaded = load_sites([Path(site) for site in sites])
     names = ", ".join(site.name for _, site in loaded)
     _name_run(f"{names} {first_date} to {last_date}")
-    pool, tracker = (
-        tracked_workers(workers, dask),
-        PrefectTracker(runtime.deployment.id is not None),
-    )
+    pool = tracked_workers(workers, dask)
+    tracker = PrefectTracker(runtime.deployment.id is not None)
     outcome = backfill_sites(
         loaded, first_date, last_date, methods, warehouse, independent, pool, tracker
     )

@@ -81,7 +81,8 @@ def read_result(connection: Connection, row: Row) -> Result:
         costs = row["realised_cost"], row["violations"]
         settlement = Settlement(*costs, realised, row["settled_state"], row["settled_details"])
     lower, upper = _pairs(read_curves(connection, "bound_runs", row["plan_id"]))
-    forecast, plan = _read_forecast(connection, row["plan_id"]), read_plan(connection, row)
+    forecast = _read_forecast(connection, row["plan_id"])
+    plan = read_plan(connection, row)
     return Result(row["method"], horizon_of(row), plan, settlement, forecast, lower, upper)
 
 

@@ -139,7 +139,10 @@ def assign(counts: Floats, statuses: Sequence[Status]) -> Flags:
 
 def keeping_times(wanted: Flags, unit: Committed, before: Status, hours: Floats) -> Flags:
     """The nearest thing to `wanted` that one unit can do. Where it cannot rest in time, it stays on."""
-    elapsed, is_on, lasted, steps = np.cumsum(hours), before.is_on, before.hours, []
+    elapsed = np.cumsum(hours)
+    is_on = before.is_on
+    lasted = before.hours
+    steps = []
     for step, length in enumerate(hours):
         rest = (elapsed >= elapsed[step]) & (
             elapsed - elapsed[step] < max(unit.min_down_hours, length) - SLACK_HOURS

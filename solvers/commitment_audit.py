@@ -42,6 +42,7 @@ def broken_ramps(
 def outside(
     what: str, values: Floats, low: Floats | float, high: Floats | float, slack: float
 ) -> Iterator[str]:
-    low, high = np.broadcast_to(low, values.shape), np.broadcast_to(high, values.shape)
+    low = np.broadcast_to(low, values.shape)
+    high = np.broadcast_to(high, values.shape)
     for step in np.flatnonzero(~((values >= low - slack) & (values <= high + slack))):
         yield f"step {step}: {what} is {values[step]:g}, outside {low[step]:g} to {high[step]:g}"

@@ -18,7 +18,9 @@ class Programme:
     """Minimise cost, with named blocks of variables and rows."""
 
     def __init__(self) -> None:
-        self.lower, self.upper, self.cost = np.zeros(0), np.zeros(0), np.zeros(0)
+        self.lower = np.zeros(0)
+        self.upper = np.zeros(0)
+        self.cost = np.zeros(0)
         self.is_integer = np.zeros(0, dtype=bool)
         self.row_lower, self.row_upper = np.zeros(0), np.zeros(0)
         self.offset = 0.0
@@ -37,10 +39,8 @@ class Programme:
         integer: bool = False,
     ) -> Integers:
         columns = _numbers(len(self.cost), shape)
-        self.lower, self.upper = (
-            _extended(self.lower, lower, shape),
-            _extended(self.upper, upper, shape),
-        )
+        self.lower = _extended(self.lower, lower, shape)
+        self.upper = _extended(self.upper, upper, shape)
         self.cost = _extended(self.cost, cost, shape)
         self.is_integer = _extended(self.is_integer, integer, shape)
         self.column_blocks.append((name, columns))

@@ -244,8 +244,6 @@ def eventually(look, seconds=180):
 class Example(Site):
     def __init__(self, name, folder, until="2025-01-26"):
         cli("init", name, folder, "--until", until)
-        self.folder, self.path, self.warehouse = (
-            folder,
-            folder / "site.toml",
-            folder / "hedgewatt.duckdb",
-        )
+        self.folder = folder
+        self.path = folder / "site.toml"
+        self.warehouse = folder / "hedgewatt.duckdb"

@@ -59,7 +59,9 @@ def store_entries(connection: Connection, site: str, entries: Sequence[Entry]) -
         "SELECT (SELECT coalesce(max(plan_id), 0) FROM plan_revisions), "
         "(SELECT coalesce(max(settlement_id), 0) FROM settlement_revisions)"
     ).fetchall()
-    plans, settlements, curves = [], [], defaultdict(list)
+    plans = []
+    settlements = []
+    curves = defaultdict(list)
     for entry in entries:
         current = latest.get((entry.plan["date"], entry.plan["method"]), {})
         if _is_new(entry, current):

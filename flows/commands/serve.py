@@ -33,10 +33,8 @@ def serve(
     entries = []
     for path, site in load_sites([path.absolute() for path in paths]):
         model_of(site).load_plant(site, path)
-        store, cron = (
-            warehouse_path(path, warehouse).absolute(),
-            site.schedule.cron_line(site.horizon_days),
-        )
+        store = warehouse_path(path, warehouse).absolute()
+        cron = site.schedule.cron_line(site.horizon_days)
         entries.append([plain_name(site.name), str(path), str(store), cron, site.timezone])
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     signal.signal(signal.SIGINT, signal.default_int_handler)

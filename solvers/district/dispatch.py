@@ -47,7 +47,8 @@ def plan(
 
 def _tighten_broken_limits(model: Formulation, solution: Solution, margins: Floats) -> bool:
     linear, variables = model.linear, solution[model.variables]
-    nominal, tubes = linear.values(variables, model.outlook.mean), model.feedback.tubes(solution)
+    nominal = linear.values(variables, model.outlook.mean)
+    tubes = model.feedback.tubes(solution)
     errors = _feeder_errors(model, variables, tubes)
     is_tightened = False
     for place, (side, ends) in enumerate(zip(SIDES, (linear.lowest, linear.highest), strict=True)):
@@ -83,11 +84,9 @@ def _feeder_errors(model: Formulation, variables: Floats, tubes: tuple[Floats, F
 
 def _stop_cycling(model: Formulation, solution: Solution) -> bool:
     """A real store cannot waste energy by charging and discharging at once. Keep the larger."""
-    stores, charge, discharge = (
-        model.plant.stores,
-        solution[model.charge],
-        solution[model.discharge],
-    )
+    stores = model.plant.stores
+    charge = solution[model.charge]
+    discharge = solution[model.discharge]
     is_lossy = values_of(stores, "round_trip_efficiency")[:, None] < 1
     cycles = is_lossy & (
         np.minimum(charge, discharge) > TOLERANCE * values_of(stores, "max_kw")[:, None]
@@ -112,12 +111,12 @@ def _trade_cost(outlook: Outlook, grid_kw: Floats) -> float:
 
 def _read_plan(model: Formulation, solution: Solution, bound: float) -> Plan:
     linear, variables, forecast = model.linear, solution[model.variables], model.outlook.mean
-    nominal, (fall, rise) = linear.values(variables, forecast), model.feedback.tubes(solution)
+    nominal = linear.values(variables, forecast)
+    fall, rise = model.feedback.tubes(solution)
     linear_cost = _trade_cost(model.outlook, nominal[linear.feeder_rows[0]])
     nominal[linear.feeder_rows] += linear.feeder_error(variables, forecast)
-    losses = (
-        _trade_cost(model.outlook, nominal[linear.feeder_rows[0]]) - linear_cost
-    )  # beyond the linear ones
+    # The losses that the linear model leaves out.
+    losses = _trade_cost(model.outlook, nominal[linear.feeder_rows[0]]) - linear_cost
     parts = (
         variables[part]
         for part in (linear.unit_kw, linear.unit_kvar, linear.store_kw, linear.stored)

@@ -30,7 +30,8 @@ class Tightening:
         fall, rise = reach(effects.series, *errors, outlook.budget)
         # A store's mismatch is bounded by its power's tube, which earlier mismatches widen in turn.
         swing = np.maximum(fall, rise)[linear.store_kw]
-        echo, size = np.abs(effects.mismatch[linear.store_kw]), efficiency_slopes(linear)[1]
+        echo = np.abs(effects.mismatch[linear.store_kw])
+        size = efficiency_slopes(linear)[1]
         mismatch = np.zeros(swing.shape)
         for step in range(steps):
             widening = (echo[:, :, step:0:-1] * mismatch[:, :step]).sum(axis=(1, 2))
@@ -57,18 +58,16 @@ class DecisionRule:
         steps, controls = len(outlook.buy), len(linear.plant.units) + 1
         self.gain = np.zeros((controls, len(linear.plant.stores)))
         effects = responses(linear, self.gain, steps)
-        self.half, self.middle = (
-            (outlook.upper - outlook.lower) / 2,
-            (outlook.upper + outlook.lower) / 2 - outlook.mean,
-        )
+        self.half = (outlook.upper - outlook.lower) / 2
+        self.middle = (outlook.upper + outlook.lower) / 2 - outlook.mean
         chosen = programme.variables(
             "rule", (controls, len(self.half), steps if varies else 1), -10, 10
         )
-        self.columns = np.broadcast_to(
-            chosen, (*chosen.shape[:2], steps)
-        )  # by the step of the error
+        # By the step of the error.
+        self.columns = np.broadcast_to(chosen, (*chosen.shape[:2], steps))
         # By [quantity, cause, step of the error, step]
-        self.direct, self.steered = _by_steps(effects.series, 0), _by_steps(effects.control, 1)
+        self.direct = _by_steps(effects.series, 0)
+        self.steered = _by_steps(effects.control, 1)
         self.mismatch = (
             np.abs(_by_steps(effects.mismatch, 0)) * efficiency_slopes(linear)[1][:, None, None]
         )

@@ -14,36 +14,30 @@ from solvers.programme import ABSENT, Programme, Term, at_first_step, shifted
 class Formulation:
     def __init__(self, plant: District, outlook: Outlook, start: Start, feedback: str) -> None:
         self.plant, self.outlook, self.start = plant, outlook, start
-        self.linear, self.programme, self.steps = (
-            Linear(plant, outlook),
-            Programme(),
-            len(outlook.buy),
-        )
+        self.linear = Linear(plant, outlook)
+        self.programme = Programme()
+        self.steps = len(outlook.buy)
         self.variables = self.programme.variables("plant", (self.linear.count, self.steps), -np.inf)
-        self.share = self.programme.variables(
-            "share of the uncertainty", 1, 1, 1
-        )  # below 1 only to explain
+        # This falls below 1 only to explain why there is no plan.
+        self.share = self.programme.variables("share of the uncertainty", 1, 1, 1)
         self.feedback: Tightening | DecisionRule = (
             Tightening(self.linear, outlook)
             if feedback == "lqr"
             else DecisionRule(self.programme, self.linear, outlook, varies=feedback == "ro-var")
         )
         self.known = self.linear.values(np.zeros(self.variables.shape), outlook.mean)
-        self.limit_rows: dict[
-            tuple[int, int], Integers
-        ] = {}  # by quantity and side: -1 low, 1 high
+        # By quantity and side: -1 low, 1 high
+        self.limit_rows: dict[tuple[int, int], Integers] = {}
         self.limit_slack: dict[tuple[int, int], Integers] = {}
         self._add_stores()
         self._add_pipes()
         self._add_costs()
 
     def _add_stores(self) -> None:
-        programme, linear, stores, hours = (
-            self.programme,
-            self.linear,
-            self.plant.stores,
-            self.outlook.step_hours,
-        )
+        programme = self.programme
+        linear = self.linear
+        stores = self.plant.stores
+        hours = self.outlook.step_hours
         power, stored = self.variables[linear.store_kw], self.variables[linear.stored]
         wear = values_of(stores, "cost_per_kwh")[:, None] * hours
         self.charge, self.discharge = (
@@ -52,28 +46,23 @@ class Formulation:
         programme.equal(
             "store power", power.shape, (1, power), (-1, self.charge), (1, self.discharge)
         )
-        one_way, kept = (
-            np.sqrt(values_of(stores, "round_trip_efficiency"))[:, None],
-            retention(linear)[:, None],
-        )
+        one_way = np.sqrt(values_of(stores, "round_trip_efficiency"))[:, None]
+        kept = retention(linear)[:, None]
         flows = (-hours * one_way, self.charge), (hours / one_way, self.discharge)
         before = kept * at_first_step(self.start.stored_kwh, self.steps)
+        # (5), (8)
         programme.equal(
             "stored energy", power.shape, (1, stored), (-kept, shifted(stored)), *flows, to=before
-        )  # (5), (8)
+        )
         programme.lower[stored[:, -1]] = values_of(stores, "final_kwh")
 
     def _add_pipes(self) -> None:
-        programme, linear, pipes, ground = (
-            self.programme,
-            self.linear,
-            self.linear.pipes,
-            self.plant.network.ground_c,
-        )
-        temperatures, past = (
-            self.variables[linear.temperatures],
-            np.vstack([self.start.supply_c, self.start.return_c]),
-        )
+        programme = self.programme
+        linear = self.linear
+        pipes = self.linear.pipes
+        ground = self.plant.network.ground_c
+        temperatures = self.variables[linear.temperatures]
+        past = np.vstack([self.start.supply_c, self.start.return_c])
         given = pipes.cooling @ self.plant.node_load @ self.outlook.mean + pipes.inherited(
             past, self.steps
         )
@@ -106,10 +95,8 @@ class Formulation:
 
     def _terms(self, quantity: int, sign: int) -> list[Term]:
         used = np.flatnonzero(self.linear.by_variable[quantity])
-        weights, columns = (
-            sign * self.linear.by_variable[quantity, used, None],
-            self.variables[used],
-        )
+        weights = sign * self.linear.by_variable[quantity, used, None]
+        columns = self.variables[used]
         return [
             (weights, columns),
             *([(-weights, shifted(columns))] if self.linear.is_ramp[quantity] else []),
@@ -151,7 +138,8 @@ class Formulation:
             - margin
         )
         if linear.is_ramp[quantity]:
-            variable, before = np.argmax(linear.by_variable[quantity]), self.start.unit_kw
+            variable = np.argmax(linear.by_variable[quantity])
+            before = self.start.unit_kw
             most[0] += (
                 side * before[variable]
                 if before is not None and variable in linear.unit_kw

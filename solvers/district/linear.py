@@ -19,7 +19,8 @@ class Linear:
 
     def __init__(self, plant: District, outlook: Outlook) -> None:
         self.plant, self.hours = plant, outlook.step_hours
-        self.pipes, self.zbus = Pipes(plant.network, outlook.step_hours), ZBus(plant.feeder)
+        self.pipes = Pipes(plant.network, outlook.step_hours)
+        self.zbus = ZBus(plant.feeder)
         sizes = [len(plant.units)] * 2 + [len(plant.stores)] * 2 + [2 * len(plant.network.nodes)]
         self.count = sum(sizes)
         parts = np.split(np.arange(self.count), np.cumsum(sizes)[:-1])
@@ -35,9 +36,8 @@ class Linear:
         self.keys = [key for key, _, _ in entries]
         self.lowest, self.highest = np.array([ends for _, *ends in entries], dtype=float).T
         spans = self.highest - self.lowest
-        self.scale = np.where(
-            np.isfinite(spans) & (spans > 0), spans, 1_000.0
-        )  # to compare misses by
+        # Misses of different quantities are compared as shares of this.
+        self.scale = np.where(np.isfinite(spans) & (spans > 0), spans, 1_000.0)
         self.is_ramp = np.arange(len(entries)) > self.feeder_rows[-1]
         self._linearise(outlook, list(ramps))
 
@@ -58,9 +58,8 @@ class Linear:
 
     def _variable_entries(self) -> list[Entry]:
         units, stores, network = self.plant.units, self.plant.stores, self.plant.network
-        entries: list[Entry] = [
-            ((u.name, "power_kw"), u.min_kw, u.max_kw) for u in units
-        ]  # (2), (4)
+        # (2), (4)
+        entries: list[Entry] = [((u.name, "power_kw"), u.min_kw, u.max_kw) for u in units]
         entries += [((u.name, "kvar"), u.min_kvar, u.max_kvar) for u in units]
         entries += [((s.name, "power_kw"), -s.max_kw, s.max_kw) for s in stores]  # (7), (10)
         entries += [((s.name, "stored_kwh"), s.min_kwh, s.capacity_kwh) for s in stores]  # (6), (9)

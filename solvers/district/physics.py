@@ -26,11 +26,9 @@ def ac_sweep(
     Each array is by [real or imaginary, bus, sample]. It leaves the voltages, and the power that
     enters each bus's line. Each loop over samples writes one row, which lets the compiler use SIMD.
     """
-    (p, q), (e, f), (real, imaginary) = (
-        (load[0], load[1]),
-        (voltage[0], voltage[1]),
-        (flow[0], flow[1]),
-    )
+    p, q = load[0], load[1]
+    e, f = voltage[0], voltage[1]
+    real, imaginary = flow[0], flow[1]
     buses, samples = p.shape
     scratch = np.empty(samples)
     for _ in range(100):

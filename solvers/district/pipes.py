@@ -25,20 +25,19 @@ class Pipes:
 
     def __init__(self, network: HeatNetwork, step_hours: float) -> None:
         count = len(network.nodes)
-        node, inlet, outlet, flow = (
-            np.arange(count),
-            network.inlet,
-            network.outlet,
-            network.flow_kg_s,
-        )
+        node = np.arange(count)
+        inlet = network.inlet
+        outlet = network.outlet
+        flow = network.flow_kg_s
         delay, kept = delays_and_retention(network, step_hours)
         into_supply = np.bincount(outlet, flow, count) + network.source_kg_s
         into_return = np.bincount(inlet, flow, count) + network.load_kg_s
         self.links = np.zeros((delay.max() + 1, 2 * count, 2 * count))
         np.add.at(self.links, (delay, outlet, inlet), kept * flow / into_supply[outlet])  # (20)
+        # (21)
         np.add.at(
             self.links, (delay, count + inlet, count + outlet), kept * flow / into_return[inlet]
-        )  # (21)
+        )
         self.links[0, node, count + node] = network.source_kg_s / into_supply  # (18)
         self.links[0, count + node, node] = network.load_kg_s / into_return  # (19)
         self.heating = np.eye(2 * count, count) / (WATER_KJ_PER_KG_K * into_supply)

@@ -87,20 +87,15 @@ class District:
     units: tuple[Unit, ...]
     stores: tuple[Store, ...]
     series: tuple[str, ...]  # the disturbances
-    bus_load: (
-        np.ndarray
-    )  # complex [bus, series]: kVA drawn per kW of the series; negative for solar
+    # complex [bus, series]: kVA drawn per kW of the series; negative for solar
+    bus_load: np.ndarray
     node_load: Floats  # [node, series]
     final_supply_c: float  # the sources send the next day's water out at least this hot
     import_kw: float = np.inf
     export_kw: float = np.inf
     grid_kvar: float = np.inf
-    weights: tuple[float, float, float, float] = (
-        16.0,
-        16.0,
-        1.0,
-        1.0,
-    )  # batteries, tanks, units, grid
+    # batteries, tanks, units, grid
+    weights: tuple[float, float, float, float] = (16.0, 16.0, 1.0, 1.0)
 
 
 @dataclass(frozen=True)

@@ -26,10 +26,8 @@ class ZBus:
         """For complex loads by [bus, case]."""
         voltage = np.full(load.shape, complex(self.feeder.grid_pu))
         for _ in range(200):
-            last, voltage = (
-                voltage,
-                self.feeder.grid_pu - self.impedance @ self._current(load, voltage),
-            )
+            last = voltage
+            voltage = self.feeder.grid_pu - self.impedance @ self._current(load, voltage)
             if np.abs(voltage - last).max() < 1e-10:
                 return voltage
         raise SolveError(
@@ -38,9 +36,8 @@ class ZBus:
 
     def outputs(self, load: np.ndarray) -> Floats:
         voltage = self.voltages(load)
-        flow = voltage[self.feeder.parent] * np.conj(
-            self.path @ self._current(load, voltage)
-        )  # (12)
+        # (12)
+        flow = voltage[self.feeder.parent] * np.conj(self.path @ self._current(load, voltage))
         return np.vstack([flow[0].real, flow[0].imag, flow[1:].real, np.abs(voltage[1:])])
 
     def sensitivities(self, load: np.ndarray, changes: np.ndarray) -> Floats:
@@ -51,7 +48,8 @@ class ZBus:
         for _ in range(60):  # (15) has the slope on both sides
             current = np.conj(changes / voltage - load * slope / voltage**2) + shunt * slope
             slope = -self.impedance @ current
-        carried, parent = self.path @ self._current(load, voltage), self.feeder.parent
+        carried = self.path @ self._current(load, voltage)
+        parent = self.feeder.parent
         flow = slope[parent] * np.conj(carried) + voltage[parent] * np.conj(self.path @ current)
         magnitude = (np.conj(voltage) * slope).real / np.abs(voltage)  # (14)
         return np.vstack([flow[0].real, flow[0].imag, flow[1:].real, magnitude[1:]])

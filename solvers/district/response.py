@@ -57,7 +57,8 @@ def lqr_gain(linear: Linear) -> Floats:
         values_of(units, "max_kw") - values_of(units, "min_kw"),
         (1 - holds_heat) @ values_of(stores, "max_kw"),
     ]
-    (power_share, heat_share, _), (power, heat) = absorption(linear), control_effects(linear)
+    power_share, heat_share, _ = absorption(linear)
+    power, heat = control_effects(linear)
     taken = np.outer(power_share, power) + np.outer(heat_share, heat.sum(axis=0))  # (23), (25)
     moves = linear.hours * efficiency_slopes(linear)[0][:, None] * taken * reach / room[:, None]
     # Two lossless stores that share one error cannot be steered apart; a slight discount allows that.
@@ -71,22 +72,24 @@ def lqr_gain(linear: Linear) -> Floats:
 
 
 def responses(linear: Linear, gain: Floats, steps: int) -> Responses:
-    plant, pipes, nodes = linear.plant, linear.pipes, len(linear.plant.network.nodes)
+    plant = linear.plant
+    pipes = linear.pipes
+    nodes = len(linear.plant.network.nodes)
     sizes = len(plant.series), len(plant.stores), len(gain)
     series, mismatch, pushed = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1])
-    (power_share, _, local_share), (power, heat) = absorption(linear), control_effects(linear)
+    power_share, _, local_share = absorption(linear)
+    power, heat = control_effects(linear)
     slope, kept = efficiency_slopes(linear)[0][:, None], retention(linear)[:, None]
     # A source with a tank holds its outlet temperature, so no error passes through it.
     held, instant = np.flatnonzero(local_share.any(axis=0)), pipes.links[0].copy()
     instant[held, nodes + held] = 0
-    at_once, heating = (
-        np.linalg.inv(np.eye(2 * nodes) - instant),
-        pipes.heating * ~local_share.any(axis=0),
-    )
+    at_once = np.linalg.inv(np.eye(2 * nodes) - instant)
+    heating = pipes.heating * ~local_share.any(axis=0)
     lagged = {lag: link for lag, link in enumerate(pipes.links) if lag and link.any()}
     kw_per_k = WATER_KJ_PER_KG_K * plant.network.source_kg_s[:, None]
 
-    variables, stored = np.zeros((steps, linear.count, sum(sizes))), np.zeros(mismatch.shape)
+    variables = np.zeros((steps, linear.count, sum(sizes)))
+    stored = np.zeros(mismatch.shape)
     for step, now in enumerate(variables):
         error, control = (step == 0) * series, gain @ stored + (step == 0) * pushed
         forcing = heating @ heat @ control + pipes.cooling @ plant.node_load @ error

@@ -67,7 +67,8 @@ def monte_carlo(
     """Days on which every series is uniform in its interval, independently in each step."""
 
     def batch(done: int) -> Replay:
-        generator, size = np.random.default_rng([seed, done]), min(BATCH, samples - done)
+        generator = np.random.default_rng([seed, done])
+        size = min(BATCH, samples - done)
         ends = zip(outlook.lower.T[..., None], outlook.upper.T[..., None], strict=True)
         days = (low + (high - low) * generator.random((len(low), size)) for low, high in ends)
         return replay(plant, policy, start, outlook, days, size)

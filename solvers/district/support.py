@@ -14,10 +14,8 @@ def reach(
     `response` is by [quantity, cause, lag]. Each cause's error lies from `below` to `above`, by
     [cause, step]. The interval's midpoint is added to the norm, where the paper misprints it.
     """
-    half, middle = (
-        np.ascontiguousarray((above - below) / 2),
-        np.ascontiguousarray((above + below) / 2),
-    )
+    half = np.ascontiguousarray((above - below) / 2)
+    middle = np.ascontiguousarray((above + below) / 2)
     spread, shift = _norms(
         np.ascontiguousarray(response), half, middle, float(min(budget, half.shape[1]))
     )
@@ -37,7 +35,9 @@ def _norms(response: Floats, half: Floats, middle: Floats, budget: float) -> tup
         while lags and effect[lags - 1] == 0:
             lags -= 1
         for step in range(steps):
-            count, total, moved = min(lags, step + 1), 0.0, 0.0
+            count = min(lags, step + 1)
+            total = 0.0
+            moved = 0.0
             is_limited = count > whole
             if is_limited:
                 largest[:] = 0.0

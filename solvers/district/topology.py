@@ -29,11 +29,9 @@ def radial_order(
         raise PlantError(
             f"the lines through buses {loop} form a loop. A feeder is radial: open one"
         )
-    row, place, order = (
-        {bus: n for n, bus in enumerate(buses)},
-        {root: 0},
-        [(buses.index(root), 0, -1)],
-    )
+    row = {bus: n for n, bus in enumerate(buses)}
+    place = {root: 0}
+    order = [(buses.index(root), 0, -1)]
     for parent, bus in nx.bfs_edges(graph, root):
         place[bus] = len(order)
         order.append((row[bus], place[parent], next(iter(graph[parent][bus]))))

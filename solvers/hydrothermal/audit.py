@@ -50,7 +50,8 @@ def audit(
 
 def line_flows(system: System, week: Week, dispatch: Dispatch) -> Floats:
     """From the buses' angles."""
-    lines, injected = system.lines, -np.outer(system.load_share, week.load_mw - dispatch.shed_mw)
+    lines = system.lines
+    injected = -np.outer(system.load_share, week.load_mw - dispatch.shed_mw)
     np.add.at(injected, [unit.bus for unit in system.units], dispatch.power_mw)
     stiffness = np.zeros((len(injected), len(injected)))
     for start, end, reactance in zip(lines.start, lines.end, lines.reactance, strict=True):

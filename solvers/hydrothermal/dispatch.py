@@ -67,7 +67,9 @@ class Search:
     def __init__(
         self, system: System, week: Week, inflows: InflowSet | Floats, start: Start, limits: Limits
     ) -> None:
-        self.inflows, self.limits, self.recourse = inflows, limits, Recourse(system, week, start)
+        self.inflows = inflows
+        self.limits = limits
+        self.recourse = Recourse(system, week, start)
         self.starts = (
             starting_inflows(system, week, inflows) if isinstance(inflows, InflowSet) else [inflows]
         )

@@ -93,7 +93,8 @@ class InflowSet:
         The hourly band bounds the departure in closed form. Exact bounds would take minutes.
         """
         band, coarser = self.bands[0], InflowSet(self.bands[1:])
-        (series, periods), first = band.centre.shape, np.unique(band.period, return_index=True)[1]
+        series, periods = band.centre.shape
+        first = np.unique(band.period, return_index=True)[1]
         errors = sum(
             np.kron(weights, np.eye(periods, k=-lag)) for lag, weights in enumerate(band.weights)
         )
@@ -135,9 +136,8 @@ class InflowSet:
             programme.add(rows[:, band.period], (1 / counts[band.period], inflow))
             over, under = programme.variables("error", (2, *shape))
             earlier = np.arange(shape[1]) - np.arange(len(band.weights))[:, None]
-            lagged = np.where(
-                earlier >= 0, means[:, np.maximum(earlier, 0)], ABSENT
-            )  # [series, lag, period]
+            # [series, lag, period]
+            lagged = np.where(earlier >= 0, means[:, np.maximum(earlier, 0)], ABSENT)
             terms = (
                 (band.weights.transpose(2, 0, 1)[..., None], lagged[:, :, None]),
                 (-1, over),

@@ -25,7 +25,10 @@ MOST_NEW_INFLOWS = 2  # in a round
 
 class Master:
     def __init__(self, system: System, week: Week, start: Start) -> None:
-        self.system, self.week, self.start, self.programme = system, week, start, Programme()
+        self.system = system
+        self.week = week
+        self.start = start
+        self.programme = Programme()
         self.first = add_first_stage(self.programme, system, week, start)
         self.unit = typical_size(np.r_[self.programme.cost, system.shed_price])  # of money
         self.theta = self.programme.variables("worst dispatch cost", 1, cost=self.unit)
@@ -58,10 +61,8 @@ class ColumnsAndRows(Master):
             # With the commitment held, each new inflow costs only a linear programme.
             is_held = len(self.stages) > known
             while len(self.stages) > known:
-                known, solution = (
-                    len(self.stages),
-                    self._linear(limits, solution[self.first.commitment.on]),
-                )
+                known = len(self.stages)
+                solution = self._linear(limits, solution[self.first.commitment.on])
                 yield solution[self.first.columns], -np.inf, solution.objective
             if is_held:
                 relaxed = self._linear(limits)
@@ -174,7 +175,8 @@ class Benders(Master):
         outcome = outcomes[0]
         columns = self.first.columns
         own = self.programme.cost[columns]
-        slope, value = outcome.by_decision - own, outcome.dispatch.cost - (own * decision).sum()
+        slope = outcome.by_decision - own
+        value = outcome.dispatch.cost - (own * decision).sum()
         cut = (-slope[..., None] / self.unit, columns[..., None])
         self.programme.rows(
             "cut", 1, (1, self.theta), cut, lower=(value - (slope * decision).sum()) / self.unit

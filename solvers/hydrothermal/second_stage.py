@@ -26,13 +26,11 @@ class SecondStage:
         is_reference: bool = False,
     ) -> None:
         """The reference dispatch is the first stage's own output, which saves a third of the rows."""
-        self.programme, self.system, self.week, self.start, self.first = (
-            programme,
-            system,
-            week,
-            start,
-            first,
-        )
+        self.programme = programme
+        self.system = system
+        self.week = week
+        self.start = start
+        self.first = first
         self.on, self.least = first.commitment.on, column_of(system.units, "min_mw")
         self.costs: list[Term] = []
         self.emergencies: dict[str, Integers] = {}
@@ -76,10 +74,8 @@ class SecondStage:
         for number, (unit, before) in enumerate(
             zip(units, self.start.units, strict=True)
         ):  # (2b), (2c)
-            limits, ramps = (
-                (unit.min_mw, unit.max_mw),
-                (unit.ramp_up_mw_per_hour * hours, unit.ramp_down_mw_per_hour * hours),
-            )
+            limits = (unit.min_mw, unit.max_mw)
+            ramps = (unit.ramp_up_mw_per_hour * hours, unit.ramp_down_mw_per_hour * hours)
             add_ramps(
                 programme, self.above[number], self.first.commitment, number, limits, ramps, before
             )
@@ -135,10 +131,12 @@ class SecondStage:
 
     def _add_reservoirs(self) -> None:
         programme, system, reservoirs = self.programme, self.system, self.system.reservoirs
-        shape, volume = (len(reservoirs), len(self.week.hours)), MM3_PER_HOUR * self.week.hours
+        shape = (len(reservoirs), len(self.week.hours))
+        volume = MM3_PER_HOUR * self.week.hours
+        # (2i)
         self.level = programme.variables(
             "level", shape, column_of(reservoirs, "min_mm3"), column_of(reservoirs, "max_mm3")
-        )  # (2i)
+        )
         self.spill = programme.variables("spill", shape)
         # (2f) in m3/s: the paper mixes them with Mm3.
         known = at_first_step(self.start.level_mm3, shape[1]) / volume
@@ -172,13 +170,14 @@ class SecondStage:
                     rows[reservoir.downstream], (-1, shifted(released, reservoir.travel_steps))
                 )
         missed = self._priced("missed level", shape[0], system.level_price)
+        # (2g)
         programme.rows(
             "final level",
             shape[0],
             (1, self.level[:, -1]),
             (1, missed),
             lower=column_of(reservoirs, "final_mm3")[:, 0],
-        )  # (2g)
+        )
 
     def add_line(self, line: int) -> list[Term]:
         """(2e) for one line. Returns the cost terms that it adds."""
@@ -216,10 +215,8 @@ class SecondStage:
             for name, slack in self.emergencies.items()
             for step in np.flatnonzero(solution[slack] > 1e-5)
         )
-        power, flows = (
-            (solution[self.above] + self.least) * is_on,
-            (solution[part].clip(min=0) for part in (self.flow, self.spill)),
-        )
+        power = (solution[self.above] + self.least) * is_on
+        flows = (solution[part].clip(min=0) for part in (self.flow, self.spill))
         flow, spill = flows
         return Dispatch(
             solution[self.inflow],

@@ -79,7 +79,8 @@ def _broken_balances(
     plant: Microgrid, conditions: Conditions, decision: Decision, dispatch: Dispatch, slack: float
 ) -> Iterator[str]:
     holds_heat = np.array([store.holds_heat for store in plant.stores], dtype=bool)
-    released, generated = decision.discharge_kw - decision.charge_kw, dispatch.unit_kw.sum(axis=0)
+    released = decision.discharge_kw - decision.charge_kw
+    generated = dispatch.unit_kw.sum(axis=0)
     power = (
         generated
         + conditions.renewable_kw

@@ -37,7 +37,8 @@ class Subproblem:
                 "Benders' method needs selling to pay no more than buying. Use the default"
             )
         price = 100 * shortage_price(fleet.plant, conditions)
-        self.slack, self.columns = np.ravel(second.add_emergency(price, price)), copy.columns
+        self.slack = np.ravel(second.add_emergency(price, price))
+        self.columns = copy.columns
         self.programme.charge(*second.costs)
 
     def solve(self, decision: Floats) -> tuple[float, Floats, bool]:
@@ -87,7 +88,8 @@ class Benders:
         radius: float,
         strategy: Strategy,
     ) -> None:
-        self.nominal, self.radius = nominal, min(radius, -np.log(nominal[nominal > 0].min()))
+        self.nominal = nominal
+        self.radius = min(radius, -np.log(nominal[nominal > 0].min()))
         self.master = master = Programme()
         self.first = add_first_stage(master, fleet, scenarios.hours, strategy)
         forbid_cycling(master, fleet, self.first)
@@ -112,7 +114,8 @@ class Benders:
             solution = solve(
                 self.master, limits.with_gap(limits.gap / 4), mip_feasibility_tolerance=1e-8
             )
-            self.rounds, self.bound = self.rounds + 1, max(self.bound, solution.bound)
+            self.rounds = self.rounds + 1
+            self.bound = max(self.bound, solution.bound)
             decision = solution[self.first.columns]
             costs, slopes, is_feasible = self._price(decision)
             totals = costs + self.first_costs @ decision

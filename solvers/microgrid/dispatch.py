@@ -35,7 +35,9 @@ def plan_known(
     price_budget: float = np.inf,
 ) -> Plan:
     """The cheapest plan, Wang (6). If `buy` may rise in up to `price_budget` steps, Wang (29)."""
-    fleet, limits, programme = Fleet.of(plant, start), limits or Limits(), Programme()
+    fleet = Fleet.of(plant, start)
+    limits = limits or Limits()
+    programme = Programme()
     first = add_first_stage(programme, fleet, conditions.hours, strategy)
     second = SecondStage(programme, fleet, first, conditions)
     programme.charge(*second.costs)

@@ -98,7 +98,8 @@ def add_first_stage(
 def _add_stores(programme: Programme, fleet: Fleet, hours: Floats) -> tuple[Integers, Integers]:
     shape, column = (len(fleet.plant.stores), len(hours)), fleet.store_column
     initial = np.array(fleet.start.stored_kwh, dtype=float)
-    one_way, kept = np.sqrt(column("round_trip_efficiency")), (1 - column("loss_per_hour")) ** hours
+    one_way = np.sqrt(column("round_trip_efficiency"))
+    kept = (1 - column("loss_per_hour")) ** hours
     # A store that starts outside its limits returns to them as fast as it can.
     reach, fullest = column("max_kw") * hours, np.empty(shape)
     for step in range(len(hours)):
@@ -156,11 +157,10 @@ def read_decision(fleet: Fleet, stage: FirstStage, values: Floats, hours: Floats
     net = values[stage.charge] - values[stage.discharge]
     charge, discharge = np.maximum(net, 0.0), np.maximum(-net, 0.0)
     one_way = np.sqrt(fleet.store_column("round_trip_efficiency"))
-    gain, kept = (
-        (charge * one_way - discharge / one_way) * hours,
-        (1 - fleet.store_column("loss_per_hour")) ** hours,
-    )
-    stored, level = np.empty(net.shape), np.array(fleet.start.stored_kwh, dtype=float)
+    gain = (charge * one_way - discharge / one_way) * hours
+    kept = (1 - fleet.store_column("loss_per_hour")) ** hours
+    stored = np.empty(net.shape)
+    level = np.array(fleet.start.stored_kwh, dtype=float)
     for step in range(len(hours)):
         stored[:, step] = level = level * kept[:, step] + gain[:, step]
     return Decision(is_on, charge, discharge, np.maximum(stored, 0.0))

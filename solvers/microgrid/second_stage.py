@@ -22,12 +22,10 @@ class SecondStage:
         self.costs: list[Term] = []  # each with the scenario as its second-last axis
         self.net_kw = self.given["power_kw"] - self.given["renewable_kw"]
         self.free_kw = self.given["renewable_kw"].clip(min=0) - self.given["power_kw"].clip(max=0)
-        self.power = programme.equal(
-            "power balance", self.shape, to=self.net_kw
-        )  # Wang (3), Yurdakul (8)
-        self.heat = programme.rows(
-            "heat balance", self.shape, lower=self.given["heat_kw"]
-        )  # Wang (4)
+        # Wang (3), Yurdakul (8)
+        self.power = programme.equal("power balance", self.shape, to=self.net_kw)
+        # Wang (4)
+        self.heat = programme.rows("heat balance", self.shape, lower=self.given["heat_kw"])
         self._add_units()
         self._add_ramps()
         self._add_stores()
@@ -98,12 +96,10 @@ class SecondStage:
             self.programme.add(self.heat if store.holds_heat else self.power, *flows)
 
     def _add_grid(self) -> None:
-        programme, plant, buy, sell = (
-            self.programme,
-            self.plant,
-            self.given["buy"],
-            self.given["sell"],
-        )
+        programme = self.programme
+        plant = self.plant
+        buy = self.given["buy"]
+        sell = self.given["sell"]
         batteries = sum(store.max_kw for store in plant.stores if not store.holds_heat)
         units = sum(unit.max_kw for unit in plant.units)
         most_in = np.clip(self.net_kw + self.free_kw + batteries, 0, plant.import_kw)
@@ -117,7 +113,9 @@ class SecondStage:
         # Elsewhere, doing both at once never pays.
         tempts = (sell > buy) & (most_in > 0) & (most_out > 0)
         self.is_buying = programme.variables("is importing", tempts.sum(), upper=1, integer=True)
-        size, most_in, most_out = len(self.is_buying), most_in[tempts], most_out[tempts]
+        size = len(self.is_buying)
+        most_in = most_in[tempts]
+        most_out = most_out[tempts]
         programme.rows(
             "importing", size, (1, self.bought[tempts]), (-most_in, self.is_buying), upper=0
         )

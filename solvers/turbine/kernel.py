@@ -119,7 +119,8 @@ def sweep(
     Transitions whose spike is above `threshold` are barred. A bottleneck sweep minimises the
     largest spike instead of the cost. Returns the least and greatest spike of any transition.
     """
-    weight, spike = np.empty(table.outputs.shape[1]), np.empty(table.outputs.shape[1])
+    weight = np.empty(table.outputs.shape[1])
+    spike = np.empty(table.outputs.shape[1])
     least, greatest = np.inf, 0.0
     stretch, has_spikes = outlook.stretch, is_bottleneck or outlook.spikes.any()
     for end in range(1, len(values)):
@@ -134,7 +135,8 @@ def sweep(
                 )
                 for slot in range(first, last if has_spikes else first):
                     if weight[slot] < np.inf:
-                        least, greatest = min(least, spike[slot]), max(greatest, spike[slot])
+                        least = min(least, spike[slot])
+                        greatest = max(greatest, spike[slot])
                         if is_bottleneck:
                             weight[slot] = spike[slot]
                         elif spike[slot] > threshold:
@@ -171,7 +173,10 @@ def trace(
     """Walk a sweep back from its cheapest end: the slots taken, and their largest spike."""
     path = np.empty(len(values), dtype=np.int64)
     cost, spike = np.empty(1), np.empty(1)
-    end, state, length, largest = len(values) - 1, np.argmin(values[-1]), 0, 0.0
+    end = len(values) - 1
+    state = np.argmin(values[-1])
+    length = 0
+    largest = 0.0
     while end > 0:
         best, best_row, best_spike = np.inf, 0, 0.0
         for row in range(table.first_arrival[state], table.first_arrival[state + 1]):
@@ -186,5 +191,7 @@ def trace(
                 if value - values[end, state] <= 1e-15 * abs(value):
                     break
         path[length], state, steps = table.arrivals[best_row]
-        end, length, largest = end - steps, length + 1, max(largest, best_spike)
+        end -= steps
+        length += 1
+        largest = max(largest, best_spike)
     return path[:length][::-1].copy(), largest

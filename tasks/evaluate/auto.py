@@ -54,17 +54,16 @@ def choose(settings: Auto, names: Sequence[str], record: Sequence[Scores]) -> di
         [[day.get(name, (np.nan, 1)) for name in names] for day in days], dtype=float
     ).T
     # A failed plan counts as that day's dearest, with a violation.
-    cost, rate = (
-        np.where(np.isnan(cost), np.nanmax(cost, axis=0), cost),
-        (is_broken > 0).mean(axis=1),
-    )
+    cost = np.where(np.isnan(cost), np.nanmax(cost, axis=0), cost)
+    rate = (is_broken > 0).mean(axis=1)
     allowed = np.ones(len(names), dtype=bool)
     if settings.aim == "violations":
         allowed = rate <= max(settings.max_violation_rate, rate.min())
     if settings.aim == "cvar":
         cost = np.sort(cost, axis=1)[:, -int(np.ceil(settings.tail * len(days))) :]
     score = cost.mean(axis=1)
-    leader, usual = int(np.argmin(np.where(allowed, score, np.inf))), names.index(default)
+    leader = int(np.argmin(np.where(allowed, score, np.inf)))
+    usual = names.index(default)
     picked, lead = leader, cost[usual] - cost[leader]
     what = "cost on the worst days" if settings.aim == "cvar" else "mean cost"
     why = f"it had the least {what} over {len(days)} days, {score[leader]:,.2f}"
@@ -72,10 +71,8 @@ def choose(settings: Auto, names: Sequence[str], record: Sequence[Scores]) -> di
         why += f", among those with a violation on at most {max(settings.max_violation_rate, rate.min()):.0%} of them"
     # Chasing every leader would chase noise.
     elif leader != usual and lead.mean() <= lead.std() / np.sqrt(len(lead)):
-        picked, why = (
-            usual,
-            f"it is the default, and the lead of '{names[leader]}' over {len(days)} days is within noise",
-        )
+        picked = usual
+        why = f"it is the default, and the lead of '{names[leader]}' over {len(days)} days is within noise"
     return {
         "picked": names[picked],
         "why": why,

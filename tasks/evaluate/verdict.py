@@ -55,7 +55,9 @@ def standings(plans: Sequence[Mapping[str, Any]]) -> list[Standing]:
 def _standing(name: str, costs: pd.DataFrame, plans: Sequence[Mapping[str, Any]]) -> Standing:
     own, pairs = costs[name].dropna(), savings(costs, name).to_numpy()
     saved = (costs[NOMINAL] - costs[name]).dropna().to_numpy() if NOMINAL in costs else np.zeros(0)
-    interval, closed, is_clear = None, gap_closed(costs, name), False
+    interval = None
+    closed = gap_closed(costs, name)
+    is_clear = False
     if len(saved) >= LEAST_DATES:
         low, high = np.quantile(block_sums(saved), [0.025, 0.975])
         is_clear = bool(low > 0 or high < 0)

@@ -9,7 +9,8 @@ from tasks.examples.generated import Calendar
 
 def files(until: date) -> dict[str, bytes]:
     days = Calendar.ending(until, 400, "Europe/Berlin")
-    cold, working = days.winter + 0.35 * days.noise("weather", 30), 1 - 0.35 * days.is_weekend
+    cold = days.winter + 0.35 * days.noise("weather", 30)
+    working = 1 - 0.35 * days.is_weekend
     power = (170 + 230 * working * days.peak(12, 4) + 70 * days.peak(19, 2)) * (
         1 + 0.08 * days.noise("power", 5)
     )

@@ -69,7 +69,9 @@ class Var(Forecaster):
             raise InputError(
                 f"{days} days of history are too few to fit a VAR of {len(flows.past)} series"
             )
-        names, finest, seasons = list(flows.past), fits[0], _same_season(flows, days)
+        names = list(flows.past)
+        finest = fits[0]
+        seasons = _same_season(flows, days)
         mean, std = (
             dict(zip(names, rows[:, finest.period], strict=True))
             for rows in (finest.mean.clip(min=0), finest.std)
@@ -177,10 +179,8 @@ def fit_var(
     steps = waiting + int(period[-1]) + 1
     mean = fitted.forecast(padded[-lags:], steps)[waiting:, :count].T
     std = np.sqrt(np.einsum("pkk->kp", fitted.mse(steps)[waiting:, :count, :count]).clip(min=0))
-    coefficients, covariance = (
-        fitted.coefs[:, :count, :count],
-        np.asarray(fitted.sigma_u)[:count, :count],
-    )
+    coefficients = fitted.coefs[:, :count, :count]
+    covariance = np.asarray(fitted.sigma_u)[:count, :count]
     if season is not None and season[lags:].sum() >= ROWS_PER_COEFFICIENT * count:
         errors = fitted.resid[season[lags:], :count]
         covariance = errors.T @ errors / len(errors) * fitted.nobs / fitted.df_resid

@@ -25,11 +25,13 @@ def to_instants(scan: Scan, series: Series, order: str, timezone: str, marks_end
     seconds = scan.stamps.seconds.astype(np.int64)
     direction = np.sign(np.diff(days * DAY + seconds)).sum()
     oldest_first = slice(None, None, -1 if direction < 0 else 1)
-    days, seconds = with_year(days[oldest_first], series.year, scan.label), seconds[oldest_first]
+    days = with_year(days[oldest_first], series.year, scan.label)
+    seconds = seconds[oldest_first]
     offsets, values = scan.stamps.offset_seconds[oldest_first], scan.values[oldest_first]
     clock = days * DAY + seconds
 
-    instants, exists = clock - np.nan_to_num(offsets).astype(np.int64), np.ones(len(clock), bool)
+    instants = clock - np.nan_to_num(offsets).astype(np.int64)
+    exists = np.ones(len(clock), bool)
     if (is_local := np.isnan(offsets)).any():
         local = _resolve(days[is_local], seconds[is_local], timezone, marks_end)
         instants[is_local], exists[is_local] = local
@@ -64,7 +66,8 @@ def _localise(clock: Integers, timezone: str, nonexistent: str = "NaT") -> tuple
         shown.tz_localize(timezone, np.full(len(clock), is_summer), nonexistent).as_unit("s")
         for is_summer in (True, False)
     )
-    instants, later = np.minimum(one.asi8, other.asi8), np.maximum(one.asi8, other.asi8)
+    instants = np.minimum(one.asi8, other.asi8)
+    later = np.maximum(one.asi8, other.asi8)
     repeated = np.flatnonzero(instants != later)
     for rows in (
         np.split(repeated, np.flatnonzero(np.diff(repeated) > 1) + 1) if len(repeated) else ()

@@ -74,10 +74,8 @@ def _from_tables(folder: Path, given: settings.Feeder) -> FeederParts:
 def _from_case(path: Path) -> FeederParts:
     case = read_case(path)
     bus, branch, base_kva = case["bus"], case["branch"], 1e3 * case["baseMVA"]
-    names, lines = (
-        bus_names(bus["BUS_I"]),
-        list(zip(bus_names(branch["F_BUS"]), bus_names(branch["T_BUS"]), strict=True)),
-    )
+    names = bus_names(bus["BUS_I"])
+    lines = list(zip(bus_names(branch["F_BUS"]), bus_names(branch["T_BUS"]), strict=True))
     for row in np.flatnonzero(~np.isin(branch["TAP"], (0, 1)) | (branch["SHIFT"] != 0)):
         raise PlantError(
             f"the branch from {lines[row][0]} to {lines[row][1]} has a tap or a shift, which feeders here cannot"
@@ -113,10 +111,8 @@ def read_heat_network(folder: Path, given: settings.HeatNetwork) -> tuple[HeatNe
         if nodes.table.has("heat_load_mw")
         else nodes.numbers("heat_load_kw")
     )
-    own_flow, ends = (
-        nodes.numbers("mass_flow_kg_s"),
-        np.array([nodes.numbers(name) for name in limits]),
-    )
+    own_flow = nodes.numbers("mass_flow_kg_s")
+    ends = np.array([nodes.numbers(name) for name in limits])
     nodes.require(
         (own_flow >= 0) & (load >= 0) & ((load == 0) | (own_flow > 0)),
         "a load needs a flow, and neither may be negative.",

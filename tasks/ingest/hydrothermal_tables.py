@@ -95,19 +95,23 @@ def _places(table: PlantTable, column: str, names: Sequence[str]) -> list[int | 
 
 def _read_network(site: Site, folder: Path) -> tuple[list[str], Floats, Lines]:
     given = site.system
-    buses, load, links, reactance, most = ["1"], np.ones(1), [], np.zeros(0), np.zeros(0)
+    buses = ["1"]
+    load = np.ones(1)
+    links = []
+    reactance = np.zeros(0)
+    most = np.zeros(0)
     if given.matpower:
         case = read_case(site_path(folder, given.matpower))
-        branch, buses, load = case["branch"], bus_names(case["bus"]["BUS_I"]), case["bus"]["PD"]
+        branch = case["branch"]
+        buses = bus_names(case["bus"]["BUS_I"])
+        load = case["bus"]["PD"]
         if branch["SHIFT"].any():
             raise PlantError(
                 f"{given.matpower} has a phase shifter, which the DC network here cannot"
             )
         links = list(zip(bus_names(branch["F_BUS"]), bus_names(branch["T_BUS"]), strict=True))
-        reactance, most = (
-            branch["BR_X"] * np.where(branch["TAP"], branch["TAP"], 1),
-            np.where(branch["RATE_A"], branch["RATE_A"], np.inf),
-        )
+        reactance = branch["BR_X"] * np.where(branch["TAP"], branch["TAP"], 1)
+        most = np.where(branch["RATE_A"], branch["RATE_A"], np.inf)
     elif given.buses and given.lines:
         nodes = PlantTable.read(folder, given.buses, ("bus", "load_mw"), given)
         lines = PlantTable.read(folder, given.lines, ("from", "to", "reactance"), given)
@@ -133,16 +137,12 @@ def _read_network(site: Site, folder: Path) -> tuple[list[str], Floats, Lines]:
 
 
 def _read_reservoirs(table: PlantTable, step_seconds: int) -> tuple[Reservoir, ...]:
-    names, (low, high, initial) = (
-        table.names("reservoir"),
-        (table.numbers(f"{n}_mm3") for n in ("min", "max", "initial")),
-    )
+    names = table.names("reservoir")
+    low, high, initial = (table.numbers(f"{n}_mm3") for n in ("min", "max", "initial"))
     require_known("reservoir", names, [], "")
     final = table.numbers("final_mm3", np.nan)
-    final, travel = (
-        np.where(np.isnan(final), initial, final),
-        table.numbers("travel_hours", 0.0) * HOUR / step_seconds,
-    )
+    final = np.where(np.isnan(final), initial, final)
+    travel = table.numbers("travel_hours", 0.0) * HOUR / step_seconds
     table.require(
         (low <= initial) & (initial <= high), "'initial_mm3' is outside the reservoir's limits."
     )
@@ -195,7 +195,8 @@ def _read_units(
         if len(buses) == 1 or not table.names("bus")
         else _places(table, "bus", buses)
     )
-    owner, reservoir = _places(curves, "unit", names), _places(table, "reservoir", reservoirs)
+    owner = _places(curves, "unit", names)
+    reservoir = _places(table, "reservoir", reservoirs)
     curves.require(curves.numbers("slope") > 0, "'slope' must be positive.")
     pieces = list(
         zip(

@@ -75,7 +75,8 @@ def scan(content: bytes, label: str, series: Series, timezone: str) -> Scan:
     stamps = stamps_in(table, positions, series, timezone)
     value_position = table.position(series.column)
     skipped = _rows_without_stamps(table, stamps, positions, value_position)
-    table, stamps = replace(table, cells=table.cells[stamps.is_read]), stamps[stamps.is_read]
+    table = replace(table, cells=table.cells[stamps.is_read])
+    stamps = stamps[stamps.is_read]
     values, number_guesses = read_numbers(table, value_position, series.decimal, series.missing)
     _refuse_mixed_series(table, stamps, values, [*positions, value_position])
 

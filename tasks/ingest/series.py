@@ -49,9 +49,11 @@ def join_scans(site: Site, name: str, scans: Sequence[Scan]) -> Ingested:
 
     resolution = int(series.resolution.total_seconds()) if series.resolution else None
     if marks_end and not series.cumulative:
-        start, end = instants - reading_lengths(-instants[::-1], resolution, label)[::-1], instants
+        start = instants - reading_lengths(-instants[::-1], resolution, label)[::-1]
+        end = instants
     else:
-        start, end = instants, instants + reading_lengths(instants, resolution, label)
+        start = instants
+        end = instants + reading_lengths(instants, resolution, label)
     doubts = [duplicates, skipped]
     if series.cumulative:
         values, resets = register_differences(start, end, values)
@@ -66,7 +68,8 @@ def join_scans(site: Site, name: str, scans: Sequence[Scan]) -> Ingested:
     doubts.append(invalid)
     if unit.unit in ("kW", "m3/s"):
         doubts.append(stuck(readings, zero_is_odd=name == "power"))
-    guesses, doubts = list(dict.fromkeys(guesses)), [d for d in doubts if len(d.instants)]
+    guesses = list(dict.fromkeys(guesses))
+    doubts = [d for d in doubts if len(d.instants)]
     span, warnings = (int(start[0]), int(end[-1])), _unit_warnings(site, series)
     return Ingested(readings, span, unit.unit, zone, sources, guesses, doubts, warnings)
 

@@ -30,11 +30,9 @@ def backfill_page(site: Site, plans: Plans) -> str:
     plans = sorted(
         plans, key=lambda plan: (plan["method"] == HINDSIGHT, order.get(plan["method"], len(order)))
     )
-    found, costs, dates = (
-        standings(plans),
-        by_date(plans).dropna(axis=1, how="all"),
-        [plan["date"] for plan in plans],
-    )
+    found = standings(plans)
+    costs = by_date(plans).dropna(axis=1, how="all")
+    dates = [plan["date"] for plan in plans]
     colour, panels = colours(list(costs)), []
     if NOMINAL in costs and len(costs.columns) > 1:
         panels.append(

@@ -97,7 +97,8 @@ def _draw_scenarios(day: Day, result: Result, axes: Axes) -> None:
 def _draw_weights(result: Result, axes: Axes) -> None:
     assert result.forecast is not None
     order = np.argsort(result.plan.details["scenario_costs"])
-    places, worst = np.arange(len(order)), np.array(result.plan.details["worst_probabilities"])
+    places = np.arange(len(order))
+    worst = np.array(result.plan.details["worst_probabilities"])
     axes.bar(places - 0.2, result.forecast.probabilities[order], 0.4, color=GREY, label="nominal")
     axes.bar(places + 0.2, worst[order], 0.4, color=COLOURS[1], label="worst case")
     every = -(-len(order) // 15)

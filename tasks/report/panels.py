@@ -78,7 +78,9 @@ def forecast_panels(day: Day) -> list[Panel]:
 
 
 def _draw_forecast(day: Day, series: str, results: list[Result], axes: Axes) -> None:
-    horizon, forecast, colour = day.horizon, results[0].forecast, method_colours(day)
+    horizon = day.horizon
+    forecast = results[0].forecast
+    colour = method_colours(day)
     assert forecast is not None
     mean, std = forecast.mean[series], forecast.std[series]
     if std.any():

@@ -17,7 +17,8 @@ def variants(path: Path, assignments: Sequence[str]) -> list[tuple[dict[str, Any
     original, choices = read_site(path), dict(map(_parse, assignments))
     name, found = parse_site(original, path).name, []
     for values in product(*choices.values()):
-        settings, chosen = deepcopy(original), dict(zip(choices, values, strict=True))
+        settings = deepcopy(original)
+        chosen = dict(zip(choices, values, strict=True))
         for key, value in chosen.items():
             _set(settings, key, value)
         label = ", ".join(f"{key}={value}" for key, value in chosen.items())

@@ -12,15 +12,7 @@ from solvers.arrays import Floats
 from solvers.district.pipes import Pipes
 from solvers.errors import InfeasibleError
 from tasks.horizon import HOUR
-from tasks.solve.base import (
-    FEASIBLE,
-    OPTIMAL,
-    Actuals,
-    Earlier,
-    Plan,
-    Problem,
-    Settlement,
-)
+from tasks.solve.base import FEASIBLE, OPTIMAL, Actuals, Earlier, Plan, Problem, Settlement
 from tasks.solve.district_plant import load_plant
 from tasks.solve.district_schedule import limit_rows, policy_in, to_schedule
 from tasks.solve.district_state import end_state, solver_start, start_state
@@ -97,7 +89,9 @@ def audit(problem: Problem, plan: Plan) -> list[str]:
 
 def assess(problem: Problem, plan: Plan, uncertainty: Uncertainty) -> dict[str, Any]:
     """Test the plan on random days, and a budget method's other budgets too."""
-    plant, settings, start = problem.plant, problem.site.monte_carlo, solver_start(problem)
+    plant = problem.plant
+    settings = problem.site.monte_carlo
+    start = solver_start(problem)
     forecast, outlook = uncertainty.forecast, outlook_of(problem, uncertainty)
     spread = settings.width * np.array([forecast.std[name] for name in plant.series])
     if not settings.samples or not spread.any():
@@ -150,9 +144,8 @@ def settle(
 def outlook_of(problem: Problem, uncertainty: Uncertainty) -> solver.Outlook:
     mean = uncertainty.forecast.mean
     outlook = _outlook(problem, mean, uncertainty.lower or mean, uncertainty.upper or mean)
-    lower = np.maximum(
-        outlook.lower, outlook.mean.clip(max=0)
-    )  # neither demand nor sunshine turns negative
+    # Neither demand nor sunshine turns negative.
+    lower = np.maximum(outlook.lower, outlook.mean.clip(max=0))
     budget = getattr(uncertainty.settings, "budget", None)
     return replace(outlook, lower=lower, budget=np.inf if budget is None else budget)
 

@@ -22,10 +22,8 @@ def load_plant(site: Site, path: Path) -> solver.District:
 
 
 def _build(site: Site, folder: Path) -> solver.District:
-    (feeder, load_kva), (network, heat_kw) = (
-        read_feeder(folder, site.feeder),
-        read_heat_network(folder, site.heat_network),
-    )
+    feeder, load_kva = read_feeder(folder, site.feeder)
+    network, heat_kw = read_heat_network(folder, site.heat_network)
     series = site.disturbances
     bus_load = _shares(load_kva, feeder.buses, site.feeder.metered, "power", series)
     for plant in site.solar:

@@ -8,10 +8,7 @@ import numpy as np
 from solvers import district as solver
 from solvers.arrays import Floats
 from solvers.errors import SolveError
-from tasks.solve.base import (
-    Plan,
-    Schedule,
-)
+from tasks.solve.base import Plan, Schedule
 
 
 def policy_in(plant: solver.District, plan: Plan) -> solver.Policy:

@@ -8,13 +8,7 @@ from solvers import district as solver
 from solvers.district.pipes import Pipes
 from tasks.horizon import HOUR, Horizon
 from tasks.site.district import Site
-from tasks.solve.base import (
-    Earlier,
-    Problem,
-    Schedule,
-    State,
-    previous,
-)
+from tasks.solve.base import Earlier, Problem, Schedule, State, previous
 from tasks.solve.district_plant import initial_water_c
 
 

@@ -12,15 +12,7 @@ from solvers.errors import PlantError, SolveError
 from tasks.errors import InputError
 from tasks.ingest.hydrothermal_tables import Plant, read_plant
 from tasks.site.hydrothermal import Site
-from tasks.solve.base import (
-    FEASIBLE,
-    OPTIMAL,
-    Actuals,
-    Earlier,
-    Plan,
-    Problem,
-    Settlement,
-)
+from tasks.solve.base import FEASIBLE, OPTIMAL, Actuals, Earlier, Plan, Problem, Settlement
 from tasks.solve.hydrothermal_schedule import to_schedule, unit_rows
 from tasks.solve.hydrothermal_state import end_state, solver_start, start_state
 from tasks.uncertainty.base import Uncertainty
@@ -42,7 +34,8 @@ def solve(problem: Problem, uncertainty: Uncertainty) -> Plan:
     names, inflows = uncertainty.inflows or (system.series, _inflows(system, mean))
     if tuple(names) != system.series:
         raise SolveError("the set's inflows are not the system's")
-    week, algorithm = _week(problem, mean), getattr(problem.method, "algorithm", "ccg")
+    week = _week(problem, mean)
+    algorithm = getattr(problem.method, "algorithm", "ccg")
     found = solver.plan(
         system, week, inflows, solver_start(problem), problem.site.solver.limits(), algorithm
     )
@@ -133,10 +126,8 @@ def settle(
     details: dict[str, Any] = {"warnings": warnings}
     if "bands" in plan.details:
         bands = tuple(_band(band) for band in plan.details["bands"])
-        (low, high), mean = (
-            np.array(plan.details["weekly_means"]).T,
-            inflow @ week.hours / week.hours.sum(),
-        )
+        low, high = np.array(plan.details["weekly_means"]).T
+        mean = inflow @ week.hours / week.hours.sum()
         details |= {
             "is_inside": solver.InflowSet(bands).holds(inflow),
             "is_total_inside": bool(((low <= mean) & (mean <= high)).all()),

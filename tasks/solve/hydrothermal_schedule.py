@@ -4,9 +4,7 @@ import numpy as np
 
 from solvers import hydrothermal as solver
 from solvers.arrays import Floats
-from tasks.solve.base import (
-    Schedule,
-)
+from tasks.solve.base import Schedule
 
 
 def to_schedule(system: solver.System, week: solver.Week, dispatch: solver.Dispatch) -> Schedule:

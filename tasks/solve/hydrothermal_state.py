@@ -9,11 +9,7 @@ from solvers.commitment import Status, final_status
 from tasks.horizon import Horizon
 from tasks.ingest.hydrothermal_tables import Plant
 from tasks.site.hydrothermal import Site
-from tasks.solve.base import (
-    Earlier,
-    Problem,
-    State,
-)
+from tasks.solve.base import Earlier, Problem, State
 from tasks.solve.states import LONG_HOURS, carried, status_state
 
 

@@ -154,7 +154,8 @@ def settle(
 
 def _conditions(problem: Problem, values: Mapping[str, Floats]) -> solver.Conditions:
     site, horizon = problem.site, problem.horizon
-    values, nothing = {name: values[name] for name in site.needs()}, np.zeros(len(horizon))
+    values = {name: values[name] for name in site.needs()}
+    nothing = np.zeros(len(horizon))
     buy, sell = site.grid.prices(horizon, values) if site.grid else (nothing, nothing)
     fuel_price = price_values(site.fuel.price, values, len(horizon)) if site.fuel else nothing
     heat_kw = values.get("heat", nothing)

@@ -74,7 +74,8 @@ def solve(problem: Problem, uncertainty: Uncertainty) -> Plan:
     )
     warnings = []
     if settings.kind == "spike":
-        high, low = _conditions(problem, uncertainty.upper), _conditions(problem, uncertainty.lower)
+        high = _conditions(problem, uncertainty.upper)
+        low = _conditions(problem, uncertainty.lower)
         if count := int((low.sell > high.buy).sum()):
             warnings.append(
                 f"Selling pays more than buying in {count} step(s), so the spike objective is "

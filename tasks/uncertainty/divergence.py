@@ -47,7 +47,8 @@ class KlChance(UncertaintySet):
         net = net_kw(samples)
         net_std = net.std(axis=0, ddof=1) if any(map(is_renewable, mean)) else forecast.std["power"]
         low, high = self._thresholds(net, net_kw(mean), net_std, self.power_risk, forecast)
-        lower["power"], upper["power"] = low + renewable_kw(mean), high + renewable_kw(mean)
+        lower["power"] = low + renewable_kw(mean)
+        upper["power"] = high + renewable_kw(mean)
         if "heat" in mean:
             heat = samples["heat"], mean["heat"], forecast.std["heat"]
             lower["heat"], upper["heat"] = self._thresholds(*heat, self.heat_risk, forecast)

@@ -117,10 +117,8 @@ def test_dask_gives_the_same_plans_without_the_files_and_though_a_worker_dies(cl
             stack.callback(process.kill)
             return process
 
-        dask, quiet = (
-            (sys.executable, "-m", "dask"),
-            ("--no-dashboard", "--dashboard-address=127.0.0.1:0"),
-        )
+        dask = (sys.executable, "-m", "dask")
+        quiet = ("--no-dashboard", "--dashboard-address=127.0.0.1:0")
         start(*dask, "scheduler", "--host", address, *quiet, cwd=tmp_path)
         # The site is named by a relative path, which means nothing in the workers' folder.
         workers = [

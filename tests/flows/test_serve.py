@@ -129,10 +129,8 @@ def test_the_ui_shows_a_runs_tasks_and_artifacts(served):
 
 
 def test_a_backfill_from_the_api_completes_and_bad_input_fails_at_once(served):
-    good, bad = (
-        trigger(served, "backfill", first_date="2025-01-14", last_date="2025-01-15"),
-        trigger(served, "dispatch", date="2025-01-02"),
-    )
+    good = trigger(served, "backfill", first_date="2025-01-14", last_date="2025-01-15")
+    bad = trigger(served, "dispatch", date="2025-01-02")
     assert ended(served, good)["state_type"] == "COMPLETED"
     assert len(query(served.late.warehouse, "FROM plans WHERE date < '2025-01-16'")) == 10
     assert "too little history" in ended(served, bad)["state"]["message"]

@@ -49,10 +49,8 @@ def test_closed_forms_equal_a_linear_programme(seed, budget):
     for sign, found in zip((-1, 1), reach(response, below, above, budget), strict=True):
         for quantity, step in np.ndindex(2, 6):
             effect = sign * response[quantity, :, step::-1]
-            gains, sums = (
-                (effect * half[:, : step + 1]).ravel(),
-                np.kron(np.eye(3), np.ones(step + 1)),
-            )
+            gains = (effect * half[:, : step + 1]).ravel()
+            sums = np.kron(np.eye(3), np.ones(step + 1))
             best = linprog(
                 np.r_[-gains, gains], np.c_[sums, sums], [min(budget, 99)] * 3, bounds=(0, 1)
             )
@@ -76,10 +74,8 @@ def test_a_pipes_delay_and_outlet_by_hand():
     delay, kept = delays_and_retention(network, 1 / 12)
     assert (delay.item(), 80 * kept.item()) == pytest.approx((10, 79.428), abs=1e-3)
     cold = np.full((2, 1), 10.0)
-    water, heat = (
-        Water(network, district.Start(np.zeros(0), cold, cold), 1 / 12, set()),
-        np.array([[80 * 41.82], [0]]),
-    )
+    water = Water(network, district.Start(np.zeros(0), cold, cold), 1 / 12, set())
+    heat = np.array([[80 * 41.82], [0]])
     outlet = [water.advance(heat, 0 * heat, np.zeros(2))[0][1, 0] for _ in range(11)]
     assert outlet[9:] == pytest.approx([10, 89.428], abs=1e-3)
     assert Pipes(network, 1 / 12).longest_delay == 10
@@ -222,10 +218,8 @@ def test_voltages_agree_with_pandapower_over_the_day(box, monkeypatch):
     variables = np.array([plan.nominal[key] for key in linear.keys[: linear.count]])
     linearised = dict(zip(linear.keys, linear.values(variables, outlook.mean), strict=True))
     for step in range(0, 288, 6):
-        (power, _, pv), at = (
-            outlook.mean[:, step],
-            {key: values[step] for key, values in plan.nominal.items()},
-        )
+        power, _, pv = outlook.mean[:, step]
+        at = {key: values[step] for key, values in plan.nominal.items()}
         load = listed * power / 3715
         drawn = (
             -at["chp", "power_kw"],
@@ -238,9 +232,7 @@ def test_voltages_agree_with_pandapower_over_the_day(box, monkeypatch):
         load[rows[:2], 1] += np.array([-at["chp", "kvar"], 0.328684 * at["pump", "power_kw"]]) / 1e3
         net.load[["p_mw", "q_mvar"]] = load
         pandapower.runpp(net, numba=False)
-        keys, exact = (
-            [(f"bus {bus}", "voltage_pu") for bus in range(2, 34)],
-            net._ppc["bus"][1:, 7],
-        )
+        keys = [(f"bus {bus}", "voltage_pu") for bus in range(2, 34)]
+        exact = net._ppc["bus"][1:, 7]
         assert [at[key] for key in keys] == pytest.approx(exact, abs=1e-6)
         assert [linearised[key][step] for key in keys] == pytest.approx(exact, abs=0.005)

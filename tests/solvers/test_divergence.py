@@ -74,11 +74,9 @@ def test_the_kernel_threshold_agrees_with_scipy():
 @pytest.mark.parametrize("seed", range(8))
 def test_the_worst_distribution_agrees_with_a_general_optimiser_at_any_scale(seed):
     rng = np.random.default_rng(seed)
-    costs, nominal, radius = (
-        rng.normal(size=5),
-        rng.dirichlet(np.full(5, 8)),
-        rng.uniform(0.01, 0.6),
-    )
+    costs = rng.normal(size=5)
+    nominal = rng.dirichlet(np.full(5, 8))
+    radius = rng.uniform(0.01, 0.6)
     for scale in (1e-6, 1, 1e12):
         worst = worst_distribution((costs + 50) * scale, nominal, radius)
         assert worst @ costs == pytest.approx(greatest_mean(costs, nominal, radius), abs=1e-5)

@@ -18,10 +18,8 @@ STEPS = 3
 def small_system(seed):
     """Three buses in a ring, a thermal unit, and two hydro units in a cascade."""
     rng = np.random.default_rng(seed)
-    curve, costs = (
-        ((0.8, 0.0), (0.4, 15.0)),
-        {"reserve_up_cost": 1, "reserve_down_cost": 2, "start_cost": 20},
-    )
+    curve = ((0.8, 0.0), (0.4, 15.0))
+    costs = {"reserve_up_cost": 1, "reserve_down_cost": 2, "start_cost": 20}
     units = (
         hydro.Unit(
             "coal",
@@ -265,10 +263,8 @@ def test_the_quick_envelope_holds_the_exact_one(monkeypatch):
 
 
 def test_the_fit_recovers_known_coefficients():
-    rng, lags = (
-        np.random.default_rng(0),
-        np.array([[[0.5, 0.2], [0.0, 0.6]], [[0.1, 0.0], [-0.2, 0.1]]]),
-    )
+    rng = np.random.default_rng(0)
+    lags = np.array([[[0.5, 0.2], [0.0, 0.6]], [[0.1, 0.0], [-0.2, 0.1]]])
     past = np.zeros((20_000, 2))
     for t in range(2, len(past)):
         past[t] = 10 + lags[0] @ past[t - 1] + lags[1] @ past[t - 2] + rng.normal(size=2) * [1, 2]

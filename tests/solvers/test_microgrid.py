@@ -76,10 +76,8 @@ def patterns(unit, before):
 def merit_order_cost(units, demand, price):
     if price < 0:  # import everything and spill the rest
         return price * demand + sum(unit.min_kw * unit.cost_per_kwh for unit in units)
-    cost, left = (
-        sum(u.min_kw * u.cost_per_kwh for u in units),
-        max(demand - sum(u.min_kw for u in units), 0),
-    )
+    cost = sum(u.min_kw * u.cost_per_kwh for u in units)
+    left = max(demand - sum(u.min_kw for u in units), 0)
     for unit in sorted((u for u in units if u.cost_per_kwh < price), key=lambda u: u.cost_per_kwh):
         more = min(left, unit.max_kw - unit.min_kw)
         cost, left = cost + more * unit.cost_per_kwh, left - more
@@ -209,10 +207,8 @@ def test_odd_prices_earn_nothing_from_going_in_circles(buy, sell, cost):
 
 @pytest.mark.parametrize(("initial", "first_level"), [(9.5, 10), (51, 46), (1, 6)])
 def test_a_battery_outside_its_limits_recovers(initial, first_level):
-    plant, day = (
-        Microgrid(stores=(Store("battery", 50, 5, min_kwh=10),)),
-        Conditions(ONE, 20 * ONE, np.array([4.0, 3, 2, 1])),
-    )
+    plant = Microgrid(stores=(Store("battery", 50, 5, min_kwh=10),))
+    day = Conditions(ONE, 20 * ONE, np.array([4.0, 3, 2, 1]))
     plan = plan_known(plant, day, start := Start(stored_kwh=[initial]))
     assert plan.decision.stored_kwh[0, 0] == pytest.approx(first_level)
     assert audit(plant, day, plan.decision, plan.dispatch, start) == []

@@ -77,12 +77,13 @@ def test_the_regression_learns_a_known_ahead_input_and_weekends_and_holidays():
     assert mean_error(power, {"kind": "regression"}, outside=outside) < 0.3 * mean_error(
         power, {"kind": "regression"}
     )
+    # New Year, Easter and 1 May
     rests = np.array(
         [
             (FIRST + timedelta(day)).weekday() >= 5 or day in (0, 107, 110, 120)
             for day in range(DAYS)
         ]
-    )  # New Year, Easter and 1 May
+    )
     power = 100 - 40.0 * rests[:, None] * np.ones(24)
     assert mean_error(power, {"kind": "regression"}, range(122, 129)) < 6
     with_calendar, without = (

@@ -57,10 +57,8 @@ def test_stamps_without_a_year_pass_new_year_and_need_a_leap_year(tmp_path):
 
 
 def test_a_change_of_resolution_is_no_gap_and_conserves_energy(tmp_path):
-    hourly, quarterly = (
-        pd.date_range("2025-01-01", periods=48, freq="1h"),
-        pd.date_range("2025-01-03", periods=96, freq="15min"),
-    )
+    hourly = pd.date_range("2025-01-01", periods=48, freq="1h")
+    quarterly = pd.date_range("2025-01-03", periods=96, freq="15min")
     readings = read_series(
         tmp_path, csv(hourly.append(quarterly), [100] * 48 + [25] * 96), unit="kWh"
     ).readings
