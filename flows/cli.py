@@ -12,6 +12,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from flows.environment import COMMAND_LINE, set_defaults
+from flows.request import Request
 from tasks.errors import InputError, PassingError
 from tasks.models import MODELS
 from warehouse.errors import BadRequestError, WarehouseError
@@ -84,10 +85,17 @@ def _call(command: str, *arguments: Any, as_json: bool = False) -> NoReturn:
     raise typer.Exit(code)
 
 
-def _workers(workers: int | None, dask: str | None) -> tuple[int | None, str | None]:
+def _request(
+    dates: tuple[datetime.date, datetime.date],
+    methods: list[str] | None,
+    independent: bool,
+    workers: int | None,
+    dask: str | None,
+    warehouse: Path | None,
+) -> Request:
     if workers and dask:
         raise typer.BadParameter("give either --workers or --dask.")
-    return workers, dask
+    return Request(*dates, methods, independent, workers, dask, str(warehouse or "") or None)
 
 
 def _range(day: Day, first: First, last: Last) -> tuple[Day, Day]:
@@ -121,10 +129,11 @@ def check(
     date: Annotated[
         datetime.date | None, _date_option("--date", "For a url: download what this date needs.")
     ] = None,
+    warehouse: Warehouse = None,
     as_json: Json = False,
 ) -> None:
     """Validate a site, and show how each series was read."""
-    _call("check.check", site, date, as_json=as_json)
+    _call("check.check", site, date, warehouse, as_json=as_json)
 
 
 @app.command()
@@ -154,8 +163,8 @@ def backfill(
     as_json: Json = False,
 ) -> None:
     """Plan a range of dates as the daily runs would have, skipping what is current."""
-    options = method or [], warehouse, independent, *_workers(workers, dask), no_prefect
-    _call("backfill.backfill", sites, first, last, *options, as_json=as_json)
+    request = _request((first, last), method, independent, workers, dask, warehouse)
+    _call("backfill.backfill", sites, request, no_prefect, as_json=as_json)
 
 
 @app.command()
@@ -175,8 +184,8 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Backfill a site once for each value of any method or plant key."""
-    options = method or [], warehouse, independent, *_workers(workers, dask), no_prefect
-    _call("sweep.sweep", site, assignments, first, last, *options, as_json=as_json)
+    request = _request((first, last), method, independent, workers, dask, warehouse)
+    _call("sweep.sweep", site, assignments, request, no_prefect, as_json=as_json)
 
 
 @app.command()

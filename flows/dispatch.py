@@ -7,13 +7,13 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from flows.inputs import history_days, load_inputs, next_date, warehouse_path
+from flows.inputs import load_inputs, next_date, warehouse_path
 from flows.ledger import MEMORY, Ledger, choose_methods
 from flows.outputs import publish
 from flows.records import PUBLIC_FIELDS
 from flows.tracker import Tracker
 from tasks.chain import Result, run_chain
-from tasks.horizon import DAY, Horizon
+from tasks.horizon import Horizon
 from tasks.report.day import Day
 from tasks.site.auto import AUTO
 from tasks.site.load import load_site
@@ -59,7 +59,7 @@ def run_site(
     names = choose_methods(site, methods)
     horizon = site.horizon(day or next_date(site))
     store = warehouse_path(path, warehouse)
-    inputs = tracker.step("ingest", load_inputs, site, path, store, horizon, horizon)
+    inputs = tracker.step("ingest", load_inputs, site.running(names), path, store, horizon, horizon)
     ledger = Ledger(inputs, horizon.date, horizon.date, flow_run=tracker.flow_run)
     ledger.require_data(path, names, [horizon.date])
     tracker.step("store readings", inputs.store_readings)
@@ -78,7 +78,7 @@ def run_site(
     rows = [
         ledger.rows[name, horizon.date] for name in names if (name, horizon.date) in ledger.rows
     ]
-    warnings = inputs.warnings(horizon.start - history_days(site) * DAY, horizon.end)
+    warnings = inputs.warnings(horizon, horizon)
     warnings += unsettled + [text for result in results for text in result.warnings]
     if why := ledger.actuals(horizon)[1]:
         warnings += [] if is_live else [f"The plans are not settled: {why}."]

@@ -8,12 +8,12 @@ from typing import Any
 
 from tasks.evaluate.auto import candidates
 from tasks.fingerprint import fingerprint
-from tasks.horizon import Horizon, local_time
+from tasks.horizon import DAY, Horizon, local_time
 from tasks.ingest.readings import Readings
 from tasks.ingest.series import Ingested
 from tasks.ingest.stage import ingest
 from tasks.site.schema import Site
-from tasks.solve.base import model_of
+from tasks.solve.base import load_plant
 from warehouse import readings as stored
 from warehouse.connection import transaction
 
@@ -49,8 +49,9 @@ class Inputs:
                     connection, self.site.name, name, unit, prints, vars(readings)
                 )
 
-    def warnings(self, start: float, end: float) -> list[str]:
-        """What is doubtful in the data between two instants."""
+    def warnings(self, first: Horizon, last: Horizon) -> list[str]:
+        """What is doubtful in the data that these horizons and their forecasts use."""
+        start, end = first.start - history_days(self.site) * DAY, last.end
         return [
             f"series.{name}: {text}"
             for name, series in self.ingested.items()
@@ -79,23 +80,38 @@ def next_date(site: Site) -> date:
     return local_time(time.time(), site.timezone).date() + timedelta(days=1)
 
 
-def load_inputs(site: Site, path: Path, warehouse: Path, first: Horizon, last: Horizon) -> Inputs:
+def load_inputs(
+    site: Site,
+    path: Path,
+    warehouse: Path,
+    first: Horizon,
+    last: Horizon,
+    history_of: str | None = None,
+) -> Inputs:
     """The ingest stage for these horizons. It writes nothing to the warehouse."""
-    plant = model_of(site).load_plant(site, path)
+    plant = load_plant(site, path)
     dates = dates_needed(site, first.date, last.date + timedelta(last.days))
     ingested = ingest(site, path, dates, warehouse.parent / ".hedgewatt" / "cache")
-    readings = {name: series.readings for name, series in ingested.items()}
-    if has_content(warehouse):
-        with transaction(warehouse) as connection:
-            for name, series in ingested.items():
-                _, settings, _ = stored.last_revision(connection, site.name, name)
-                if settings == _settings_fingerprint(site, name):
-                    # An export may hold only the last days, and a download only the dates asked.
-                    start = series.span[0]
-                    end = series.span[1] if site.series[name].url else YEAR_9999
-                    kept = stored.measured_outside(connection, site.name, name, start, end)
-                    readings[name] += Readings.measured(*kept)
+    readings = with_stored_readings(site, ingested, warehouse, history_of or site.name)
     return Inputs(site, plant, warehouse, ingested, readings)
+
+
+def with_stored_readings(
+    site: Site, ingested: dict[str, Ingested], warehouse: Path, stored_as: str
+) -> dict[str, Readings]:
+    """An export may hold only the last days, and a download only the dates asked for."""
+    readings = {name: series.readings for name, series in ingested.items()}
+    if not has_content(warehouse):
+        return readings
+    with transaction(warehouse) as connection:
+        for name, series in ingested.items():
+            _, settings, _ = stored.last_revision(connection, stored_as, name)
+            if settings == _settings_fingerprint(site, name):
+                start = series.span[0]
+                end = series.span[1] if site.series[name].url else YEAR_9999
+                kept = stored.measured_outside(connection, stored_as, name, start, end)
+                readings[name] += Readings.measured(*kept)
+    return readings
 
 
 def has_content(warehouse: Path) -> bool:

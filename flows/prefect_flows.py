@@ -10,10 +10,11 @@ from flows.artifacts import attach_backfill, attach_run
 from flows.backfill import Backfill, backfill_sites, load_sites
 from flows.dispatch import Run, run_site
 from flows.inputs import next_date, warehouse_path
+from flows.request import Request
 from flows.scheduled import in_turn, own_date
 from flows.sweep import sweep_site
 from flows.tracker import plain_name
-from flows.tracking import PlanFailedError, PrefectTracker, tracked_workers
+from flows.tracking import PlanFailedError, PrefectTracker
 from tasks.errors import InputError
 from tasks.site.load import load_site
 
@@ -78,12 +79,9 @@ def backfill_flow(
     loaded = load_sites([Path(site) for site in sites])
     names = ", ".join(site.name for _, site in loaded)
     _name_run(f"{names} {first_date} to {last_date}")
-    pool = tracked_workers(workers, dask)
-    tracker = PrefectTracker(runtime.deployment.id is not None)
-    outcome = backfill_sites(
-        loaded, first_date, last_date, methods, warehouse, independent, pool, tracker
-    )
-    return _ended(names, outcome)
+    request = Request(first_date, last_date, methods, independent, workers, dask, warehouse)
+    tracker = PrefectTracker(retries=runtime.deployment.id is not None)
+    return _ended(names, backfill_sites(loaded, request, tracker))
 
 
 @flow(name="sweep", persist_result=False)
@@ -101,21 +99,8 @@ def sweep_flow(
     """Backfill a site once for each value in `assignments`, each written KEY=V1,V2,..."""
     name = f"{load_site(Path(site)).name} sweep"
     _name_run(f"{name} {first_date} to {last_date}")
-    pool = tracked_workers(workers, dask)
-    return _ended(
-        name,
-        sweep_site(
-            Path(site),
-            assignments,
-            first_date,
-            last_date,
-            methods,
-            warehouse,
-            independent,
-            pool,
-            PrefectTracker(),
-        ),
-    )
+    request = Request(first_date, last_date, methods, independent, workers, dask, warehouse)
+    return _ended(name, sweep_site(Path(site), assignments, request, PrefectTracker()))
 
 
 def _ended(names: str, outcome: Backfill) -> Backfill:

@@ -1,9 +1,11 @@
 """How a run's steps are carried out. This one just calls them; `flows.tracking` tells Prefect."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
+from flows.workers import Workers, untracked_workers
 from tasks.chain import Call, directly
 
 T = TypeVar("T")
@@ -26,3 +28,7 @@ class Tracker:
     def chain(self, method: str) -> Call:
         """What runs the stages of one method."""
         return directly
+
+    def workers(self, threads: int | None, dask: str | None) -> AbstractContextManager[Workers]:
+        """What runs the jobs of a backfill."""
+        return untracked_workers(threads, dask)

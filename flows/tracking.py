@@ -1,7 +1,7 @@
 """Steps as Prefect task runs."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any, TypeVar
 
 from prefect import Task, runtime
@@ -72,6 +72,9 @@ class PrefectTracker(Tracker):
 
         return call
 
+    def workers(self, threads: int | None, dask: str | None) -> AbstractContextManager[Workers]:
+        return _tracked_workers(threads, dask)
+
     def _run(
         self, label: str, work: Callable[..., Any], arguments: tuple, after: list[State]
     ) -> State:
@@ -104,7 +107,7 @@ def plan_day(job: Job) -> Result:
 
 
 @contextmanager
-def tracked_workers(threads: int | None, dask: str | None) -> Iterator[Workers]:
+def _tracked_workers(threads: int | None, dask: str | None) -> Iterator[Workers]:
     """A task for each date and method. A subflow for each would cost twenty times as much."""
     with ExitStack() as stack:
         runner: Any = ThreadPoolTaskRunner(count := thread_count(threads))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
 from pathlib import Path
 
 from rich import progress as bars
@@ -10,32 +9,19 @@ from rich import progress as bars
 from flows.backfill import Backfill, backfill_sites, load_sites, methods_by_site
 from flows.commands.run import tracked
 from flows.commands.terminal import Terminal
+from flows.request import Request
 from flows.tracker import watcher
-from flows.workers import untracked_workers
 from tasks.evaluate.totals import totals_table
 
 
-def backfill(
-    terminal: Terminal,
-    paths: list[Path],
-    first: date,
-    last: date,
-    methods: list[str],
-    warehouse: Path | None,
-    independent: bool,
-    workers: int | None,
-    dask: str | None,
-    no_prefect: bool,
-) -> int:
+def backfill(terminal: Terminal, paths: list[Path], request: Request, no_prefect: bool) -> int:
     sites = load_sites(paths)
-    methods_by_site(sites, methods)
+    methods_by_site(sites, request.methods)  # a slip should not cost a server start
     with progress_bar(terminal):
         if no_prefect:
-            pool = untracked_workers(workers, dask)
-            outcome = backfill_sites(sites, first, last, methods, warehouse, independent, pool)
+            outcome = backfill_sites(sites, request)
         else:
-            options = methods, independent, workers, dask, str(warehouse or "") or None
-            outcome = tracked("backfill_flow", list(map(str, paths)), first, last, *options)
+            outcome = tracked("backfill_flow", list(map(str, paths)), *request)
     terminal.warn(outcome.warnings)
     terminal.table(*totals_table(outcome.methods), text_columns=2)
     return show_ending(terminal, outcome)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from flows.commands.terminal import Terminal
-from flows.inputs import dates_needed, next_date
+from flows.inputs import dates_needed, next_date, warehouse_path, with_stored_readings
 from tasks.horizon import DAY, date_ranges, local_time
 from tasks.ingest.coverage import plannable_dates
 from tasks.ingest.series import Ingested
@@ -15,14 +15,14 @@ from tasks.ingest.stage import ingest
 from tasks.site.fields import duration_text
 from tasks.site.load import load_site
 from tasks.site.schema import HINDSIGHT, Site
-from tasks.solve.base import model_of
+from tasks.solve.base import load_plant
 
 GAPS_SHOWN = 5
 
 
-def check(terminal: Terminal, path: Path, day: date | None) -> int:
+def check(terminal: Terminal, path: Path, day: date | None, warehouse: Path | None) -> int:
     site = load_site(path)
-    model_of(site).load_plant(site, path)
+    load_plant(site, path)
     day = day or next_date(site)
     ingested = ingest(site, path, dates_needed(site, day, day + timedelta(site.horizon_days)))
     facts = {name: _facts(site, name, series) for name, series in ingested.items()}
@@ -35,7 +35,8 @@ def check(terminal: Terminal, path: Path, day: date | None) -> int:
             for line in value if isinstance(value, list) else [value]:
                 terminal.say(f"  {title:<11}{line}", "yellow" if title == "warning" else "")
 
-    dates = plannable_dates(site, {name: ingested[name].readings for name in site.needs()})
+    readings = with_stored_readings(site, ingested, warehouse_path(path, warehouse), site.name)
+    dates = plannable_dates(site, {name: readings[name] for name in site.needs()})
     ranges = {name: date_ranges(days) for name, days in dates.items()}
     terminal.say("\nDates that can be planned", "bold")
     for name, text in ranges.items():

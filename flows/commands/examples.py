@@ -8,6 +8,7 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from flows.commands.terminal import Terminal
+from flows.request import Request
 from tasks.examples.write import write_example
 
 # A fixed date, so that the demo can be run twice in one folder and gives what the manual shows.
@@ -36,7 +37,7 @@ def demo(terminal: Terminal, folder: Path, no_prefect: bool) -> int:
             terminal.say("Starting Prefect.")
             stack.enter_context(any_server())
         terminal.say(f"Backfilling {DEMO_DAYS} days of a micro turbine on generated data.", "bold")
-        code = backfill(terminal, [site], first, last, [], None, False, None, None, no_prefect)
+        code = backfill(terminal, [site], Request(first, last), no_prefect)
         terminal.say()
         code = max(code, run(terminal, site, DEMO_DATE, [], None, no_prefect))
     program = "hedgewatt" if shutil.which("hedgewatt") else shlex.quote(sys.argv[0])

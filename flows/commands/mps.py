@@ -25,10 +25,12 @@ def export_mps(
     out: Path | None,
 ) -> int:
     site, store = load_site(path), warehouse_path(path, warehouse)
+    names = choose_methods(site, methods or list(site.methods))
     horizon = site.horizon(day or next_date(site))
-    ledger = Ledger(load_inputs(site, path, store, horizon, horizon), horizon.date, horizon.date)
+    inputs = load_inputs(site.running(names), path, store, horizon, horizon)
+    ledger = Ledger(inputs, horizon.date, horizon.date)
     folder, code = out or export_folder(site, store), 0
-    for name in choose_methods(site, methods or list(site.methods)):
+    for name in names:
         job = ledger.job(name, horizon)
         if job.history is None and job.actuals is None:
             raise InputError(f"{path}: hindsight needs the actuals of {horizon.date}.")

@@ -21,7 +21,7 @@ from flows.server_process import child_process
 from flows.tracker import plain_name
 from tasks.errors import InputError, PassingError
 from tasks.files import write_atomically
-from tasks.solve.base import model_of
+from tasks.solve.base import load_plant
 
 # Prefect can run late only what it had scheduled, which by default is three runs.
 RUNS_SCHEDULED_AHEAD = 31
@@ -32,7 +32,7 @@ def serve(
 ) -> int:
     entries = []
     for path, site in load_sites([path.absolute() for path in paths]):
-        model_of(site).load_plant(site, path)
+        load_plant(site, path)
         store = warehouse_path(path, warehouse).absolute()
         cron = site.schedule.cron_line(site.horizon_days)
         entries.append([plain_name(site.name), str(path), str(store), cron, site.timezone])

@@ -40,6 +40,7 @@ class SecondStage:
         self._add_curves()
         self._add_balance()
         self._add_reservoirs()
+        self._add_final_levels()
 
     def _priced(
         self,
@@ -139,13 +140,7 @@ class SecondStage:
         )
         self.spill = programme.variables("spill", shape)
         # (2f) in m3/s: the paper mixes them with Mm3.
-        known = at_first_step(self.start.level_mm3, shape[1]) / volume
-        for reservoir, earlier in zip(reservoirs, self.start.in_transit_m3s, strict=True):
-            if reservoir.downstream is not None and reservoir.travel_steps:
-                arriving = np.r_[np.zeros(reservoir.travel_steps), earlier][
-                    -reservoir.travel_steps :
-                ][: shape[1]]
-                known[reservoir.downstream, : len(arriving)] += arriving
+        known = at_first_step(self.start.level_mm3, shape[1]) / volume + self._arriving()
         terms = (
             (1 / volume, self.level),
             (-1 / volume, shifted(self.level)),
@@ -169,15 +164,23 @@ class SecondStage:
                 programme.add(
                     rows[reservoir.downstream], (-1, shifted(released, reservoir.travel_steps))
                 )
-        missed = self._priced("missed level", shape[0], system.level_price)
-        # (2g)
-        programme.rows(
-            "final level",
-            shape[0],
-            (1, self.level[:, -1]),
-            (1, missed),
-            lower=column_of(reservoirs, "final_mm3")[:, 0],
-        )
+
+    def _arriving(self) -> Floats:
+        """The water that was released before the week, by [reservoir that it reaches, step]."""
+        reservoirs, steps = self.system.reservoirs, len(self.week.hours)
+        arriving = np.zeros((len(reservoirs), steps))
+        for reservoir, earlier in zip(reservoirs, self.start.in_transit_m3s, strict=True):
+            if reservoir.downstream is not None and (delay := reservoir.travel_steps):
+                flow = np.r_[np.zeros(delay), earlier][-delay:][:steps]
+                arriving[reservoir.downstream, : len(flow)] += flow
+        return arriving
+
+    def _add_final_levels(self) -> None:
+        """(2g), as a target with a price."""
+        target = column_of(self.system.reservoirs, "final_mm3")[:, 0]
+        missed = self._priced("missed level", len(target), self.system.level_price)
+        terms = (1, self.level[:, -1]), (1, missed)
+        self.programme.rows("final level", len(target), *terms, lower=target)
 
     def add_line(self, line: int) -> list[Term]:
         """(2e) for one line. Returns the cost terms that it adds."""
@@ -216,8 +219,7 @@ class SecondStage:
             for step in np.flatnonzero(solution[slack] > 1e-5)
         )
         power = (solution[self.above] + self.least) * is_on
-        flows = (solution[part].clip(min=0) for part in (self.flow, self.spill))
-        flow, spill = flows
+        flow, spill = (solution[part].clip(min=0) for part in (self.flow, self.spill))
         return Dispatch(
             solution[self.inflow],
             is_on,

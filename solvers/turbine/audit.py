@@ -33,7 +33,7 @@ def _walk(turbine: Turbine, taken: Integers, state: str | None) -> tuple[list[st
     """Follow each run of one transition: the breaks found, and the fixed cost due in each step."""
     violations = []
     fixed_cost = np.zeros(len(taken))
-    for first, end in pairwise(np.flatnonzero(np.diff(taken, prepend=-1, append=-1))):
+    for first, end in pairwise(np.flatnonzero(np.diff(taken, prepend=-1, append=-1)).tolist()):
         row = taken[first]
         source, target = turbine.states[turbine.source[row]], turbine.states[turbine.target[row]]
         length = turbine.steps[row]

@@ -14,6 +14,9 @@ from tasks.ingest.plant_table import PlantTable
 from tasks.ingest.stage import site_path
 from tasks.site import district as settings
 
+LIMITS = ("supply_min_c", "supply_max_c", "return_min_c", "return_max_c")
+PIPE_SIZES = ("mass_flow_kg_s", "length_m", "diameter_mm", "heat_loss_w_per_mk")
+
 
 @dataclass(frozen=True)
 class FeederParts:
@@ -97,30 +100,14 @@ def _from_case(path: Path) -> FeederParts:
 
 def read_heat_network(folder: Path, given: settings.HeatNetwork) -> tuple[HeatNetwork, Floats]:
     """The network, and each node's listed load."""
-    limits = [f"{side}_{end}_c" for side in ("supply", "return") for end in ("min", "max")]
-    sizes = ("mass_flow_kg_s", "length_m", "diameter_mm", "heat_loss_w_per_mk")
-    nodes = PlantTable.read(folder, given.nodes, ("node", "mass_flow_kg_s", *limits), given)
-    pipes = PlantTable.read(folder, given.pipes, ("from_node", "to_node", *sizes), given)
-    flow, length, diameter, loss = (pipes.numbers(name) for name in sizes)
+    nodes = PlantTable.read(folder, given.nodes, ("node", "mass_flow_kg_s", *LIMITS), given)
+    pipes = PlantTable.read(folder, given.pipes, ("from_node", "to_node", *PIPE_SIZES), given)
+    flow, length, diameter, loss = (pipes.numbers(name) for name in PIPE_SIZES)
     pipes.require(
         (flow > 0) & (length > 0) & (diameter > 0) & (loss > 0),
         "flow, length, diameter and loss must be positive.",
     )
-    load = (
-        1e3 * nodes.numbers("heat_load_mw")
-        if nodes.table.has("heat_load_mw")
-        else nodes.numbers("heat_load_kw")
-    )
-    own_flow = nodes.numbers("mass_flow_kg_s")
-    ends = np.array([nodes.numbers(name) for name in limits])
-    nodes.require(
-        (own_flow >= 0) & (load >= 0) & ((load == 0) | (own_flow > 0)),
-        "a load needs a flow, and neither may be negative.",
-    )
-    nodes.require(
-        (ends[0] < ends[1]) & (ends[2] < ends[3]), "a lowest temperature is not below its highest."
-    )
-
+    load, own_flow, ends = _read_nodes(nodes)
     links = list(zip(pipes.names("from_node"), pipes.names("to_node"), strict=True))
     order = flow_order(nodes.names("node"), links)
     names = tuple(np.array(nodes.names("node"), dtype=object)[order])
@@ -130,15 +117,22 @@ def read_heat_network(folder: Path, given: settings.HeatNetwork) -> tuple[HeatNe
     is_source = (load == 0) & (leaving > arriving)
     source, sink = own_flow * is_source, own_flow * ~is_source
     require_mass_balance(names, arriving + source, leaving + sink)
-    pipe_sizes = flow, length, diameter / 1e3, loss
-    return HeatNetwork(
-        names,
-        source,
-        sink,
-        ends[:2, order],
-        ends[2:, order],
-        inlet,
-        outlet,
-        *pipe_sizes,
-        given.ground_c,
-    ), load
+    limits = ends[:2, order], ends[2:, order]
+    sizes = flow, length, diameter / 1e3, loss
+    return HeatNetwork(names, source, sink, *limits, inlet, outlet, *sizes, given.ground_c), load
+
+
+def _read_nodes(nodes: PlantTable) -> tuple[Floats, Floats, Floats]:
+    """Each node's load in kW, its own flow, and its temperature limits."""
+    is_in_mw = nodes.table.has("heat_load_mw")
+    load = 1e3 * nodes.numbers("heat_load_mw") if is_in_mw else nodes.numbers("heat_load_kw")
+    flow = nodes.numbers("mass_flow_kg_s")
+    ends = np.array([nodes.numbers(name) for name in LIMITS])
+    nodes.require(
+        (flow >= 0) & (load >= 0) & ((load == 0) | (flow > 0)),
+        "a load needs a flow, and neither may be negative.",
+    )
+    nodes.require(
+        (ends[0] < ends[1]) & (ends[2] < ends[3]), "a lowest temperature is not below its highest."
+    )
+    return load, flow, ends

@@ -24,6 +24,7 @@ ZERO_BY_DEFAULT = (
     *("min_mw", "cost_per_mwh", "cost_per_hour", "start_cost", "stop_cost", "reserve_up_cost"),
     *("reserve_down_cost", "min_up_hours", "min_down_hours", "min_flow_m3s"),
 )
+RESERVOIR_COLUMNS = ("reservoir", "min_mm3", "max_mm3", "initial_mm3", "inflow")
 FREE_BY_DEFAULT = ("ramp_up_mw_per_hour", "ramp_down_mw_per_hour", "max_flow_m3s")
 
 
@@ -36,51 +37,50 @@ class Plant:
     initially_on: Floats
 
 
-def read_plant(site: Site, folder: Path) -> Plant:
+def build_plant(site: Site, folder: Path) -> Plant:
     given = site.system
     buses, load, lines = _read_network(site, folder)
-    table = PlantTable.read(
-        folder,
-        given.reservoirs,
-        ("reservoir", "min_mm3", "max_mm3", "initial_mm3", "inflow"),
-        given,
-    )
+    table = PlantTable.read(folder, given.reservoirs, RESERVOIR_COLUMNS, given)
     reservoirs = _read_reservoirs(table, site.step_seconds)
-    owner = _places(table, "inflow", site.inflows)
-    share = table.numbers("inflow_scale", 1.0)[:, None] * (
-        np.array(owner)[:, None] == np.arange(len(site.inflows))
-    )
-    table.require((share >= 0).all(axis=1), "'inflow_scale' cannot be negative.")
-    for unused in np.flatnonzero(~share.any(axis=0)):
-        raise PlantError(
-            f"no reservoir has series '{site.inflows[unused]}' as its inflow. Use it or remove it"
-        )
-    listed = PlantTable.read(
-        folder, given.units, ("unit", "max_mw", *(["bus"] if len(buses) > 1 else [])), given
-    )
+    share = _inflow_shares(table, site.inflows)
+    columns = ("unit", "max_mw", "bus") if len(buses) > 1 else ("unit", "max_mw")
+    listed = PlantTable.read(folder, given.units, columns, given)
     curves = PlantTable.read(folder, given.curves, ("unit", "slope", "intercept"), given)
     units = _read_units(listed, curves, buses, [reservoir.name for reservoir in reservoirs])
-    dearest = (
-        max(
-            u.cost_per_mwh
-            + u.cost_per_hour / u.max_mw
-            + (max(u.curve)[0] if u.curve and u.reservoir is None else 0)
-            for u in units
-        )
-        or 1.0
-    )
-    mwh_per_mm3 = (
-        max(productivity(number, reservoirs, units) for number in range(len(reservoirs)))
-        / MM3_PER_HOUR
-    )
-    prices = (
-        site.penalties.shed_per_mwh or 50 * dearest,
-        site.penalties.level_per_mm3 or 2 * dearest * mwh_per_mm3,
-    )
+    prices = _penalties(site, units, reservoirs)
     system = System(
         units, reservoirs, lines, load / load.sum(), tuple(site.inflows), share, *prices
     )
     return Plant(system, table.numbers("initial_mm3"), listed.numbers("initially_on", 0.0))
+
+
+def _inflow_shares(table: PlantTable, series: Sequence[str]) -> Floats:
+    """How much of each series flows into each reservoir."""
+    is_own = np.array(_places(table, "inflow", series))[:, None] == np.arange(len(series))
+    share = table.numbers("inflow_scale", 1.0)[:, None] * is_own
+    table.require((share >= 0).all(axis=1), "'inflow_scale' cannot be negative.")
+    for unused in np.flatnonzero(~share.any(axis=0)).tolist():
+        raise PlantError(
+            f"no reservoir has series '{series[unused]}' as its inflow. Use it or remove it"
+        )
+    return share
+
+
+def _penalties(
+    site: Site, units: Sequence[Unit], reservoirs: Sequence[Reservoir]
+) -> tuple[float, float]:
+    """The prices of shed load and of a missed level. By default both exceed any unit's cost."""
+
+    def full_load_price(unit: Unit) -> float:
+        fuel = max(unit.curve)[0] if unit.curve and unit.reservoir is None else 0
+        return unit.cost_per_mwh + unit.cost_per_hour / unit.max_mw + fuel
+
+    dearest = max(map(full_load_price, units)) or 1.0
+    mw_per_m3s = max(productivity(number, reservoirs, units) for number in range(len(reservoirs)))
+    return (
+        site.penalties.shed_per_mwh or 50 * dearest,
+        site.penalties.level_per_mm3 or 2 * dearest * (mw_per_m3s / MM3_PER_HOUR),
+    )
 
 
 def _places(table: PlantTable, column: str, names: Sequence[str]) -> list[int | None]:
@@ -178,9 +178,32 @@ def _read_units(
         require_own_names(names)
     except ValueError as error:
         raise PlantError(str(error)) from None
-    figures = {name: table.numbers(name, 0.0) for name in ZERO_BY_DEFAULT} | {
-        name: table.numbers(name, np.inf) for name in FREE_BY_DEFAULT
-    }
+    figures = _read_figures(table)
+    has_buses = len(buses) > 1 and table.names("bus")
+    places = _places(table, "bus", buses) if has_buses else [0] * len(names)
+    pieces = _read_curves(curves, names)
+    reservoir = _places(table, "reservoir", reservoirs)
+    table.require(
+        np.array(
+            [bool(own) or place is None for own, place in zip(pieces, reservoir, strict=True)]
+        ),
+        "a hydro unit needs rows in the table of curves.",
+    )
+    return tuple(
+        Unit(
+            name,
+            places[row] or 0,
+            curve=pieces[row],
+            reservoir=reservoir[row],
+            **{key: float(values[row]) for key, values in figures.items()},
+        )
+        for row, name in enumerate(names)
+    )
+
+
+def _read_figures(table: PlantTable) -> dict[str, Floats]:
+    figures = {name: table.numbers(name, 0.0) for name in ZERO_BY_DEFAULT}
+    figures |= {name: table.numbers(name, np.inf) for name in FREE_BY_DEFAULT}
     figures["max_mw"] = table.numbers("max_mw")
     table.require(
         np.all([values >= 0 for values in figures.values()], axis=0),
@@ -190,37 +213,16 @@ def _read_units(
         (figures["min_mw"] <= figures["max_mw"]) & (figures["max_mw"] > 0),
         "'max_mw' must be positive, and no less than 'min_mw'.",
     )
-    places = (
-        [0] * len(names)
-        if len(buses) == 1 or not table.names("bus")
-        else _places(table, "bus", buses)
-    )
-    owner = _places(curves, "unit", names)
-    reservoir = _places(table, "reservoir", reservoirs)
-    curves.require(curves.numbers("slope") > 0, "'slope' must be positive.")
-    pieces = list(
-        zip(
-            owner,
-            curves.numbers("slope").tolist(),
-            curves.numbers("intercept").tolist(),
-            strict=True,
-        )
-    )
-    own = [
-        tuple((slope, intercept) for unit, slope, intercept in pieces if unit == row)
-        for row in range(len(names))
+    return figures
+
+
+def _read_curves(table: PlantTable, units: list[str]) -> list[tuple[tuple[float, float], ...]]:
+    """Each unit's lines, as slope and intercept."""
+    owners = _places(table, "unit", units)
+    slopes, intercepts = table.numbers("slope"), table.numbers("intercept")
+    table.require(slopes > 0, "'slope' must be positive.")
+    lines = list(zip(slopes.tolist(), intercepts.tolist(), strict=True))
+    return [
+        tuple(line for owner, line in zip(owners, lines, strict=True) if owner == unit)
+        for unit in range(len(units))
     ]
-    table.require(
-        np.array([bool(c) or r is None for c, r in zip(own, reservoir, strict=True)]),
-        "a hydro unit needs rows in the table of curves.",
-    )
-    return tuple(
-        Unit(
-            name,
-            places[row] or 0,
-            curve=own[row],
-            reservoir=reservoir[row],
-            **{key: float(values[row]) for key, values in figures.items()},
-        )
-        for row, name in enumerate(names)
-    )

@@ -1,6 +1,6 @@
 """What every site file holds, whatever its plant."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date, timedelta
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -92,6 +92,10 @@ class Site(Section):
     def methods(self) -> dict[str, Method]:
         """Every method that plans from a forecast."""
         return {NOMINAL: Method(), **self.method}
+
+    def running(self, names: Collection[str]) -> Self:
+        """Naming `auto` does what listing it in the file would, so its longer history is loaded."""
+        return self.model_copy(update={AUTO: self.auto or Auto()}) if AUTO in names else self
 
     def horizon(self, day: date) -> Horizon:
         return Horizon.starting(day, self.timezone, self.step_seconds, self.horizon_days)

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from solvers.arrays import Floats
+from solvers.errors import PlantError
+from tasks.errors import InputError
 from tasks.horizon import Horizon
 from tasks.models import model_module
 from tasks.uncertainty.base import Uncertainty
@@ -69,8 +71,8 @@ class Model(Protocol):
     returns more details to store.
     """
 
-    def load_plant(self, site: Any, path: Path) -> Any:
-        """Read the plant's tables. Nothing later touches a file."""
+    def build_plant(self, site: Any, folder: Path) -> Any:
+        """Read the plant's tables, or raise `PlantError`. Nothing later touches a file."""
 
     def start_state(
         self, site: Any, plant: Any, horizon: Horizon, earlier: Sequence[Earlier]
@@ -91,6 +93,15 @@ class Model(Protocol):
 
 def model_of(site: Any) -> Model:
     return model_module("solve", site.model)
+
+
+def load_plant(site: Any, path: Path) -> Any:
+    """The plant of the site file at `path`."""
+    try:
+        return model_of(site).build_plant(site, path.parent)
+    except (PlantError, InputError) as error:
+        reason = str(error)
+        raise InputError(f"{path}: {reason}{'' if reason.endswith(('.', '?')) else '.'}") from None
 
 
 def previous(earlier: Sequence[Earlier], horizon: Horizon) -> Earlier | None:

@@ -13,12 +13,12 @@ from solvers.district.pipes import Pipes
 from solvers.errors import InfeasibleError
 from tasks.horizon import HOUR
 from tasks.solve.base import FEASIBLE, OPTIMAL, Actuals, Earlier, Plan, Problem, Settlement
-from tasks.solve.district_plant import load_plant
+from tasks.solve.district_plant import build_plant
 from tasks.solve.district_schedule import limit_rows, policy_in, to_schedule
 from tasks.solve.district_state import end_state, solver_start, start_state
 from tasks.uncertainty.base import Uncertainty
 
-__all__ = ["assess", "audit", "load_plant", "settle", "solve", "start_state"]
+__all__ = ["assess", "audit", "build_plant", "settle", "solve", "start_state"]
 
 
 def solve(problem: Problem, uncertainty: Uncertainty) -> Plan:

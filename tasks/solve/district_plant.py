@@ -8,20 +8,13 @@ import numpy as np
 
 from solvers import district as solver
 from solvers.errors import PlantError
-from tasks.errors import InputError, suggest
+from tasks.errors import suggest
 from tasks.ingest.district_tables import read_feeder, read_heat_network
 from tasks.site.district import HeatPump, Site, Tank
 from tasks.site.equipment import limit
 
 
-def load_plant(site: Site, path: Path) -> solver.District:
-    try:
-        return _build(site, path.parent)
-    except (PlantError, InputError) as error:
-        raise InputError(f"{path}: {str(error).rstrip('.')}.") from None
-
-
-def _build(site: Site, folder: Path) -> solver.District:
+def build_plant(site: Site, folder: Path) -> solver.District:
     feeder, load_kva = read_feeder(folder, site.feeder)
     network, heat_kw = read_heat_network(folder, site.heat_network)
     series = site.disturbances

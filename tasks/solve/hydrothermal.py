@@ -1,32 +1,22 @@
 """The hydrothermal system in the pipeline."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from solvers import hydrothermal as solver
 from solvers.arrays import Floats
-from solvers.errors import PlantError, SolveError
-from tasks.errors import InputError
-from tasks.ingest.hydrothermal_tables import Plant, read_plant
-from tasks.site.hydrothermal import Site
+from solvers.errors import SolveError
+from tasks.ingest.hydrothermal_tables import build_plant
 from tasks.solve.base import FEASIBLE, OPTIMAL, Actuals, Earlier, Plan, Problem, Settlement
 from tasks.solve.hydrothermal_schedule import to_schedule, unit_rows
 from tasks.solve.hydrothermal_state import end_state, solver_start, start_state
 from tasks.uncertainty.base import Uncertainty
 
-__all__ = ["audit", "load_plant", "settle", "solve", "start_state"]
+__all__ = ["audit", "build_plant", "settle", "solve", "start_state"]
 
 NOTICEABLE = 1e-4  # MW or Mm3
-
-
-def load_plant(site: Site, path: Path) -> Plant:
-    try:
-        return read_plant(site, path.parent)
-    except (PlantError, InputError) as error:
-        raise InputError(f"{path}: {str(error).rstrip('.')}.") from None
 
 
 def solve(problem: Problem, uncertainty: Uncertainty) -> Plan:

@@ -21,24 +21,25 @@ from tasks.solve.microgrid_state import end_state, solver_start, start_state
 from tasks.uncertainty.base import Uncertainty
 
 NOTICEABLE_KW = 1e-4
+# The keys of a unit that the solver takes as they are.
+UNIT_FIGURES = {
+    "min_kw",
+    "max_kw",
+    "cost_per_kwh",
+    "cost_per_hour",
+    "start_cost",
+    "heat_ratio",
+    "ramp_kw_per_hour",
+}
 
 
-def load_plant(site: Site, path: Path) -> solver.Microgrid:
-    same = {
-        "min_kw",
-        "max_kw",
-        "cost_per_kwh",
-        "cost_per_hour",
-        "start_cost",
-        "heat_ratio",
-        "ramp_kw_per_hour",
-    }
+def build_plant(site: Site, folder: Path) -> solver.Microgrid:
     units = tuple(
         solver.Unit(
             name,
             min_up_hours=unit.min_up.total_seconds() / HOUR,
             min_down_hours=unit.min_down.total_seconds() / HOUR,
-            **unit.model_dump(include=same),
+            **unit.model_dump(include=UNIT_FIGURES),
         )
         for unit in site.unit
         for name in unit.names

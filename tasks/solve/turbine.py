@@ -31,23 +31,21 @@ from tasks.uncertainty.base import Uncertainty
 ANY = "any"
 
 
-def load_plant(site: Site, path: Path) -> solver.Turbine:
+def build_plant(site: Site, folder: Path) -> solver.Turbine:
     settings = site.turbine
     efficiency = site.boiler.efficiency if site.boiler else 1.0
     costs = settings.model_dump(include={"start_cost", "move_cost"}, exclude_none=True)
     try:
         if settings.transitions:
-            plant = read_turbine(path.parent, settings.transitions, settings, efficiency)
+            plant = read_turbine(folder, settings.transitions, settings, efficiency)
         else:
             plant = solver.c65(settings.forbidden_krpm, efficiency, **costs)
     except (PlantError, InputError) as error:
         key = "transitions" if settings.transitions else "forbidden_krpm"
-        raise InputError(f"{path}: turbine.{key}: {error}") from None
+        raise PlantError(f"turbine.{key}: {error}") from None
     if str(settings.initially) not in (ANY, *plant.states):
         hint = suggest(str(settings.initially), (ANY, *plant.states))
-        raise InputError(
-            f"{path}: turbine.initially: there is no state '{settings.initially}'. {hint}"
-        )
+        raise PlantError(f"turbine.initially: there is no state '{settings.initially}'. {hint}")
     return plant
 
 

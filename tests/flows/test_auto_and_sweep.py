@@ -3,7 +3,9 @@ import re
 
 import pytest
 
+from flows.inputs import history_days
 from tasks.forecast import FORECASTERS
+from tasks.site.load import load_site
 from tests.support import MicrogridSite, TurbineSite, backfill, cli, command, contents, meter, sql
 
 EVERY_FORECASTER = """
@@ -75,6 +77,13 @@ def test_auto_runs_only_when_asked_and_scores_the_same_live_as_in_a_backfill(sit
         "auto picked"
         in cli("run", whole.path, "--date=2025-01-21", "--method=auto", "--no-prefect").stdout
     )
+
+
+def test_naming_auto_loads_as_much_history_as_listing_it(site):
+    named = load_site(site.path)
+    site.add("[method.auto]")
+    listed = history_days(load_site(site.path))
+    assert history_days(named.running(["auto"])) == listed > history_days(named.running(["box"]))
 
 
 def test_the_backfill_report_leads_with_a_verdict(site):

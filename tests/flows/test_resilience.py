@@ -29,8 +29,8 @@ from warehouse.queries import query
 RANGE = ("--from=2025-01-16", "--to=2025-02-15")
 # The same command, storing after every plan, and saying when its imports are done.
 EAGER = """
-import flows.backfill, flows.cli, flows.commands.backfill, tasks.solve.turbine
-flows.backfill.STORE_EVERY_SECONDS = 0
+import flows.cli, flows.commands.backfill, flows.lanes, tasks.solve.turbine
+flows.lanes.STORE_EVERY_SECONDS = 0
 print(flush=True)
 flows.cli.main()
 """

@@ -114,6 +114,19 @@ def test_an_export_of_only_the_last_days_keeps_the_earlier_ones(site, tmp_path):
     )
 
 
+def test_check_and_sweep_also_use_the_readings_that_the_warehouse_kept(site):
+    site.save(meter().loc[:"2025-01-17"])
+    site.run("2025-01-16")
+    site.save(meter().loc["2025-01-16":])
+    dates = json.loads(cli("check", site.path, "--json").stdout)["dates"]
+    assert dates["hindsight"] == "2025-01-01 to 2025-01-24"
+    options = "--from=2025-01-20", "--to=2025-01-20", "--method=box", "--no-prefect", "--json"
+    [swept] = json.loads(cli("sweep", site.path, "--set=fuel.price=0.05", *options).stdout)[
+        "methods"
+    ]
+    assert swept["realised_cost"] == pytest.approx(site.run("2025-01-20")["box"]["realised_cost"])
+
+
 def test_a_plan_starts_where_the_last_one_ended(site):
     site.edit("price = 0.05", "price = 0.001")
     site.run("2025-01-20"), site.run("2025-01-21"), site.run("2025-01-23")
