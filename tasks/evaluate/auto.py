@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from solvers.arrays import Flags, Floats
 from tasks.models import MODELS
 from tasks.site.auto import Auto
 from tasks.site.schema import Method, Site
 
 LEAST_DAYS = 7  # of results, before the default can lose its place
+CLEAR_LEAD = 2.0  # standard errors. With several rivals, one would lead by less through luck alone.
 REGRESSION, ROLLING = {"kind": "regression"}, {"kind": "rolling"}
-# From the likeliest to pay on average to the most cautious. Each model takes those that it can.
+# From `nominal`, the default, to the most cautious. Each model takes those that it can.
 BUILT_IN: dict[str, tuple[dict, dict]] = {
+    "rolling mean": (ROLLING, {"kind": "none"}),
     "regression, expected cost": (REGRESSION, {"kind": "expected"}),
     "regression, its mean": (REGRESSION, {"kind": "none"}),
-    "rolling mean": (ROLLING, {"kind": "none"}),
     "last 28 days, expected cost": (
         {"kind": "history", "days": 28, "min_days": 7},
         {"kind": "expected"},
@@ -46,35 +48,40 @@ def choose(settings: Auto, names: Sequence[str], record: Sequence[Scores]) -> di
     default = names[-1] if settings.aim == "violations" and not settings.candidates else names[0]
     days = [day for day in record if any(name in day for name in names)]
     if len(days) < LEAST_DAYS:
-        return {
-            "picked": default,
-            "why": f"it is the default, as only {len(days)} earlier day(s) are settled",
-        }
-    cost, is_broken = np.array(
-        [[day.get(name, (np.nan, 1)) for name in names] for day in days], dtype=float
-    ).T
-    # A failed plan counts as that day's dearest, with a violation.
-    cost = np.where(np.isnan(cost), np.nanmax(cost, axis=0), cost)
-    rate = (is_broken > 0).mean(axis=1)
-    allowed = np.ones(len(names), dtype=bool)
-    if settings.aim == "violations":
-        allowed = rate <= max(settings.max_violation_rate, rate.min())
+        why = f"it is the default, as only {len(days)} earlier day(s) are settled"
+        return {"picked": default, "why": why}
+    cost, violation_rate = _results(names, days)
     if settings.aim == "cvar":
         cost = np.sort(cost, axis=1)[:, -int(np.ceil(settings.tail * len(days))) :]
     score = cost.mean(axis=1)
-    leader = int(np.argmin(np.where(allowed, score, np.inf)))
-    usual = names.index(default)
-    picked, lead = leader, cost[usual] - cost[leader]
-    what = "cost on the worst days" if settings.aim == "cvar" else "mean cost"
-    why = f"it had the least {what} over {len(days)} days, {score[leader]:,.2f}"
+    what = f"{'cost on the worst' if settings.aim == 'cvar' else 'mean cost over the'} {cost.shape[1]} days"
     if settings.aim == "violations":
-        why += f", among those with a violation on at most {max(settings.max_violation_rate, rate.min()):.0%} of them"
-    # Chasing every leader would chase noise.
-    elif leader != usual and lead.mean() <= lead.std() / np.sqrt(len(lead)):
-        picked = usual
-        why = f"it is the default, and the lead of '{names[leader]}' over {len(days)} days is within noise"
-    return {
-        "picked": names[picked],
-        "why": why,
-        "scores": dict(zip(names, score.tolist(), strict=True)),
-    }
+        most = max(settings.max_violation_rate, violation_rate.min())
+        is_eligible = violation_rate <= most
+        among = f"with a violation on at most {most:.0%} of them"
+    else:
+        is_eligible = _is_clearly_cheaper(cost, names.index(default))
+        among = f"that beat '{default}' beyond noise"
+    scores = dict(zip(names, score.tolist(), strict=True))
+    if not is_eligible.any():
+        why = f"it is the default, and no rival's {what} was lower beyond noise"
+        return {"picked": default, "why": why, "scores": scores}
+    picked = names[int(np.argmin(np.where(is_eligible, score, np.inf)))]
+    why = f"it had the least {what}, {scores[picked]:,.2f}, among those {among}"
+    return {"picked": picked, "why": why, "scores": scores}
+
+
+def _results(names: Sequence[str], days: Sequence[Scores]) -> tuple[Floats, Floats]:
+    """Costs by [candidate, day], and each candidate's share of days with a violation."""
+    # A failed plan counts as that day's dearest, with a violation.
+    table = [[day.get(name, (np.nan, 1)) for name in names] for day in days]
+    cost, violations = np.array(table, dtype=float).T
+    return np.where(np.isnan(cost), np.nanmax(cost, axis=0), cost), (violations > 0).mean(axis=1)
+
+
+def _is_clearly_cheaper(cost: Floats, default: int) -> Flags:
+    saving = cost[default] - cost
+    days = cost.shape[1]
+    error = saving.std(axis=1) / np.sqrt(max(days - 1, 1))
+    rounding = 1e-9 * np.abs(cost[default]).mean()
+    return saving.mean(axis=1) > CLEAR_LEAD * error + rounding

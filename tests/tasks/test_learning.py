@@ -135,7 +135,9 @@ def test_auto_follows_its_aim_but_not_noise():
     )
     assert "only 3 earlier" in choose(Auto(), names, record[:3])["why"]
     close = [{"usual": [100, 0], "gambler": [99.9 + 20 * (-1) ** day, 0]} for day in range(60)]
-    assert "within noise" in choose(Auto(), names, close)["why"]
+    assert choose(Auto(), names, close)["picked"] == "usual"
+    steady = [day | {"safe": [99.95, 0]} for day in close]  # dearer than the gambler, but surely
+    assert choose(Auto(), names, steady)["picked"] == "safe"
 
 
 def test_the_verdict_tells_a_saving_from_noise():
