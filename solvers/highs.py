@@ -23,6 +23,9 @@ WITHOUT_HEURISTICS: dict[str, Any] = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_allow_restart": False,
 }
+PRIMAL: dict[str, Any] = {"simplex_strategy": 4}
+INTERIOR: dict[str, Any] = {"solver": "ipx"}
+CAUTIOUS: dict[str, Any] = {"presolve": "off", "solver": "choose", "simplex_strategy": 1}
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,7 @@ def solve(
     if status not in (Status.kOptimal, Status.kTimeLimit):
         # Presolve has called feasible models infeasible.
         highs.clearSolver()
-        status = _run(highs, limits, options | {"presolve": "off"})
+        status = _run(highs, limits, options | CAUTIOUS)
     _require_solution(highs, status, limits, bool(is_integer.any()))
     if not is_integer.any():
         programme.basis = highs.getBasis()
@@ -96,7 +99,7 @@ def solve(
 def extremes(programme: Programme, columns: Integers) -> tuple[Floats, Floats]:
     """Each variable's least and greatest value, from one instance that keeps its basis."""
     highs, _ = load(programme)
-    _set(highs, {"simplex_strategy": 4, "presolve": "off"})  # primal: only the objective changes
+    _set(highs, PRIMAL | {"presolve": "off"})  # only the objective changes
     found = np.empty((2, columns.size))
     for side, sign in enumerate((1.0, -1.0)):
         for place, column in enumerate(columns.ravel().tolist()):

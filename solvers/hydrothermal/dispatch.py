@@ -16,6 +16,7 @@ from solvers.hydrothermal.recourse import Outcome, Recourse, starting_inflows
 from solvers.parts import column_of
 
 MOST_REPAIRS = 8
+LEAST_GAIN = 0.5  # of the gap, for another repair to be worth its time
 log = logging.getLogger("hedgewatt")
 
 
@@ -84,7 +85,7 @@ class Search:
                 self.recourse.watch(master.lines)
                 news = self._surprises(decision, expected)
                 if news and isinstance(master, ColumnsAndRows):
-                    self._repair(decision, news[0])
+                    self._repair(decision, news)
             self.rounds.append((time.monotonic() - self.limits.began, self.bound, self.lowest))
             log.info(
                 "Round %d: lower bound %.2f, best cost %.2f",
@@ -120,14 +121,17 @@ class Search:
             if not closely.is_closed(outcome.dispatch.cost, expected)
         ]
 
-    def _repair(self, decision: Floats, worst: Outcome) -> None:
+    def _repair(self, decision: Floats, news: list[Outcome]) -> None:
         """Buy reserve for one bad inflow after another. It gives a good plan long before the master."""
         for _ in range(MOST_REPAIRS):
-            wider = self.recourse.covering(decision, worst.dispatch.inflow_m3s)
+            wider = decision
+            for outcome in news:
+                wider = self.recourse.covering(wider, outcome.dispatch.inflow_m3s)
             if np.allclose(wider, decision, atol=1e-3) or not self.limits.seconds_left:
                 return
-            if not (news := self._surprises(wider, self.bound)) or self.limits.is_closed(
-                self.lowest, self.bound
-            ):
+            before, decision = news[0].dispatch.cost, wider
+            news = self._surprises(decision, self.bound)
+            if not news or self.limits.is_closed(self.lowest, self.bound):
                 return
-            decision, worst = wider, news[0]
+            if self.best and before - news[0].dispatch.cost < LEAST_GAIN * (before - self.bound):
+                return  # reserve alone will not close the gap

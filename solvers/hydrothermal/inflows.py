@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers.arrays import Floats, Integers
-from solvers.highs import extremes, solve
+from solvers.highs import INTERIOR, PRIMAL, extremes, solve
 from solvers.programme import ABSENT, Programme
 
 MOST_EXACT = 100  # inflows of an autoregressive set whose extremes are found one by one
@@ -71,7 +71,8 @@ class InflowSet:
         programme, columns = self._search
         programme.cost[:] = 0
         programme.charge((weights, columns))
-        return solve(programme)[columns].clip(min=0)
+        # Only the objective changes, so the last vertex is a feasible start.
+        return solve(programme, **(PRIMAL if programme.basis else INTERIOR))[columns].clip(min=0)
 
     @cached_property
     def envelope(self) -> tuple[Floats, Floats]:

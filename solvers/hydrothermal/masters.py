@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from solvers.arrays import Floats
 from solvers.commitment import keeping_times
 from solvers.errors import InfeasibleError
-from solvers.highs import WITHOUT_HEURISTICS, Limits, Solution, solve
+from solvers.highs import INTERIOR, WITHOUT_HEURISTICS, Limits, Solution, solve
 from solvers.hydrothermal.first_stage import add_first_stage
 from solvers.hydrothermal.plant import Start, System, Week
 from solvers.hydrothermal.recourse import Outcome
@@ -20,6 +19,7 @@ from solvers.programme import Programme, Term, typical_size
 # A first stage (none for a bound alone), a lower bound, and what the master thinks that it costs.
 Proposal = tuple[Floats | None, float, float]
 DIVES = 3
+WORTH_HOLDING = 0.03  # a commitment is kept for new inflows while it is this near the bound
 MOST_NEW_INFLOWS = 2  # in a round
 
 
@@ -48,41 +48,48 @@ class ColumnsAndRows(Master):
     def proposals(self, limits: Limits) -> Iterator[Proposal]:
         """Cheap steps first: the full search over commitments is seldom needed."""
         relaxed, gap = self._linear(limits), limits.gap
-        try:
-            solution = replace(
-                self._linear(Limits(np.inf), self._rounded(limits, relaxed)),
-                bound=relaxed.objective,
-            )
-        except InfeasibleError:  # rounding stopped a unit faster than it can ramp down
-            solution = self._solve(partial(solve, self.programme, limits))
+        bound, solution = relaxed.objective, self._rounded_plan(limits, relaxed)
+        rounded_for = 1  # inflows
         while True:
             known = len(self.stages)
-            yield solution[self.first.columns], solution.bound, solution.objective
-            # With the commitment held, each new inflow costs only a linear programme.
-            is_held = len(self.stages) > known
-            while len(self.stages) > known:
-                known = len(self.stages)
+            yield solution[self.first.columns], bound, solution.objective
+            if len(self.stages) > known:
                 solution = self._linear(limits, solution[self.first.commitment.on])
-                yield solution[self.first.columns], -np.inf, solution.objective
-            if is_held:
-                relaxed = self._linear(limits)
-                yield None, relaxed.objective, np.inf
-            gap *= 0.8
-            solution = self._solve(
-                partial(
-                    solve,
-                    self.programme,
-                    limits.with_gap(gap),
-                    start=solution,
-                    **WITHOUT_HEURISTICS,
-                )
-            )
+                if limits.with_gap(WORTH_HOLDING).is_closed(solution.objective, bound):
+                    continue
+            if rounded_for < len(self.stages):
+                relaxed, rounded_for = self._linear(limits), len(self.stages)
+                bound = max(bound, relaxed.objective)
+                yield None, bound, np.inf
+                rounded = self._rounded_plan(limits, relaxed)
+                solution = rounded if rounded.objective < solution.objective else solution
+            else:
+                gap *= 0.8
+                solution = self._mixed(limits.with_gap(gap), solution)
+                bound = max(bound, solution.bound)
+
+    def _rounded_plan(self, limits: Limits, relaxed: Solution) -> Solution:
+        """The first one is finished whatever the time, so that there is a plan to return."""
+        is_on = self._rounded(limits, relaxed)
+        try:
+            return self._linear(limits if len(self.stages) > 1 else Limits(np.inf), is_on)
+        except InfeasibleError:  # rounding stopped a unit faster than it can ramp down
+            return self._solve(partial(solve, self.programme, limits))
+
+    def _mixed(self, limits: Limits, start: Solution) -> Solution:
+        return self._solve(
+            partial(solve, self.programme, limits, start=start, **WITHOUT_HEURISTICS)
+        )
 
     def _linear(self, limits: Limits, is_on: Floats | None = None) -> Solution:
         """Relaxed, or with the commitment held. The second is faster with presolve than from a basis."""
         fixed = [] if is_on is None else [(self.first.commitment.on, is_on)]
         self.programme.basis = None if fixed else self.relaxed_basis
-        solution = self._solve(partial(solve, self.programme, limits, fixed=fixed, relax=True))
+        # Several dispatches tied by reserves take the simplex method ten times as long.
+        options = INTERIOR if len(self.stages) > 1 else {}
+        solution = self._solve(
+            partial(solve, self.programme, limits, fixed=fixed, relax=True, **options)
+        )
         if not fixed:
             self.relaxed_basis = self.programme.basis
         return solution
@@ -90,7 +97,7 @@ class ColumnsAndRows(Master):
     def _rounded(self, limits: Limits, relaxed: Solution) -> Floats:
         """Dive: commit the units that are most nearly on, and let the output gather in them."""
         on = self.first.commitment.on
-        for _ in range(DIVES):
+        for _ in range(DIVES if len(self.stages) == 1 else 0):  # later, each would take a minute
             partly = relaxed[on][(relaxed[on] > 1e-6) & (relaxed[on] < 1 - 1e-6)]
             if len(partly) and limits.seconds_left > limits.seconds / 3:
                 chosen = on[relaxed[on] >= np.quantile(partly, 0.6)]
