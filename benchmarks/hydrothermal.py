@@ -4,6 +4,7 @@ import tempfile
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from statistics import mean
 
 from benchmarks.measure import Row, in_new_process, job_for, timed
 from solvers import hydrothermal as hydro
@@ -13,8 +14,10 @@ from tasks.chain import solve, uncertainty_of
 from tasks.examples.write import write_example
 from tests.solvers.test_hydrothermal import small_system, true_worst
 
-WEEKS = (date(2025, 3, 10),)
-CAP_SECONDS = 75
+WEEKS = tuple(
+    map(date.fromisoformat, ("2024-07-15", "2024-10-14", "2025-01-13", "2025-02-10", "2025-03-10"))
+)
+CAP_SECONDS = 180
 
 
 def week(method, day, algorithm="ccg"):
@@ -46,17 +49,18 @@ def misses(systems=100):
 def measure():
     for method in ("budget", "var"):
         found = [in_new_process(week, method, day) for day in WEEKS]
-        each = "; ".join(f"{seconds:.0f} s to {gap:.2%}" for (seconds, gap), _ in found)
+        seconds, gaps = zip(*(result for result, _ in found), strict=True)
         yield Row(
-            f"`{method}`, one week, capped at {CAP_SECONDS} s",
-            f"{each}; {max(mb for _, mb in found):.0f} MB",
+            f"`{method}`, {len(WEEKS)} weeks through the year",
+            f"{mean(seconds):.0f} s on average, {max(seconds):.0f} s at most, "
+            f"to {max(gaps):.2%} or less; {max(mb for _, mb in found):.0f} MB",
             "60 s to 0.5%, 2 GB",
         )
         if method == "budget":
-            ours = found[-1][0][0]
+            ours = seconds[-1]
     seconds, gap = week("budget", WEEKS[-1], "benders")
     yield Row(
-        "Benders on the `budget` week, with the same cap",
+        f"Benders on the last `budget` week, capped at {CAP_SECONDS} s",
         f"{seconds:.0f} s to {gap:.0%}, {seconds / ours:.0f} times as long",
         "10 times",
     )

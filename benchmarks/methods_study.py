@@ -14,9 +14,9 @@ from warehouse.plans import read_plans
 
 RANGES = {
     "boston-flats": ("2018-02-15", "2018-12-30"),
-    "rye": ("2020-09-01", "2020-12-31"),
-    "hospital-chp": ("2020-01-20", "2020-03-10"),
-    "nyc-homes": ("2019-06-15", "2019-07-29"),
+    "rye": ("2020-01-20", "2021-03-06"),
+    "hospital-chp": ("2020-01-15", "2020-04-30"),
+    "nyc-homes": ("2019-05-15", "2019-07-29"),
 }
 SHOWN = ("Method", "Settled", "Cost", "Gap closed", "95% interval", "Worst tenth", "Bound held")
 
