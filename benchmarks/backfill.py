@@ -31,24 +31,28 @@ def watched(*arguments):
     return time.perf_counter() - began, peak / 1e6
 
 
+def one_and_two_workers(folder, name, *options):
+    words = "backfill", SHARED / "sites/boston-flats.toml", "--from=2018-01-15", "--to=2018-12-31"
+    return [
+        watched(*words, f"--warehouse={folder}/{name}-{n}.duckdb", f"--workers={n}", *options)
+        for n in (1, 2)
+    ]
+
+
+def untracked(folder):
+    (alone, _), (both, _) = one_and_two_workers(folder, "untracked", "--no-prefect")
+    yield Row(
+        "The same with `--no-prefect`",
+        f"{both:.0f} s, {alone / both:.2f} times as fast",
+        "1.6 times",
+    )
+
+
 def year(folder):
-    site, found = SHARED / "sites" / "boston-flats.toml", {}
-    for workers in (1, 2):
-        store = folder / f"year-{workers}.duckdb"
-        found[workers] = watched(
-            "backfill",
-            site,
-            "--from=2018-01-15",
-            "--to=2018-12-31",
-            "--warehouse",
-            store,
-            "--workers",
-            workers,
-        )
+    (alone, _), (seconds, megabytes) = one_and_two_workers(folder, "year")
     [plans] = query(
         folder / "year-1.duckdb", "SELECT count(*) n, sum(solve_seconds) solving FROM plans"
     ).to_pylist()
-    (alone, _), (seconds, megabytes) = found.values()
     yield Row(
         f"`boston-flats`, 351 days, {plans['n']:,} plans, 2 workers",
         f"{seconds:.0f} s, {megabytes:.0f} MB",
@@ -89,7 +93,9 @@ def growth(folder):
             seconds.setdefault(name, []).append(took)
     small, large = map(min, seconds.values())
     yield Row(
-        "A daily run on ten times the plans", f"{large:.1f} s, {large / small - 1:+.0%}", "+20%"
+        "A daily run on ten times the plans, with `--no-prefect`",
+        f"{large:.1f} s, {large / small - 1:+.0%}",
+        "+20%",
     )
 
 
@@ -113,5 +119,6 @@ def measure():
         hedgewatt("demo", Path(name) / "warm")  # creates Prefect's database and compiles the kernel
         if SHARED.is_dir():
             yield from year(Path(name))
+            yield from untracked(Path(name))
             yield from growth(Path(name))
         yield from solver_bound(Path(name))
