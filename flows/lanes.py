@@ -1,6 +1,7 @@
 """Keep workers busy with dates that must be planned in order."""
 
 import time
+from bisect import insort
 from collections import Counter, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -45,14 +46,14 @@ def lanes_of(ledger: Ledger, method: str, dates: list[date], is_independent: boo
 
 def drive(lanes: Iterable[Lane], workers: Workers, tally: Tally) -> None:
     """Plan every date. Only this thread touches the ledgers and the warehouse."""
-    waiting = deque(lanes)
+    waiting = deque(sorted(lanes, key=_most_dates_first))
     ledgers = {lane.ledger for lane in waiting}
     total = sum(len(lane.dates) for lane in waiting)
     finished: SimpleQueue[tuple[Lane, Ticket, Any]] = SimpleQueue()
     running, stored_at = 0, time.monotonic()
     try:
         while waiting or running:
-            while waiting and running < 2 * workers.count:
+            while waiting and running < workers.count:
                 if ticket := _next_ticket(lane := waiting.popleft(), tally):
                     future = workers.submit(ticket.job)
                     future.add_done_callback(
@@ -62,7 +63,7 @@ def drive(lanes: Iterable[Lane], workers: Workers, tally: Tally) -> None:
             if running:
                 lane, ticket, future = finished.get()
                 _take(lane, ticket, _result_of(ticket, future), tally)
-                waiting.append(lane)
+                insort(waiting, lane, key=_most_dates_first)
                 running -= 1
             watcher.get()(tally.counts.total(), total)
             if time.monotonic() - stored_at > STORE_EVERY_SECONDS:
@@ -72,6 +73,11 @@ def drive(lanes: Iterable[Lane], workers: Workers, tally: Tally) -> None:
     finally:
         for ledger in ledgers:
             ledger.store()
+
+
+def _most_dates_first(lane: Lane) -> int:
+    """The slowest method falls behind. Left to wait its turn, it would end alone on one worker."""
+    return -len(lane.dates)
 
 
 def _next_ticket(lane: Lane, tally: Tally) -> Ticket | None:
