@@ -6,7 +6,7 @@ from benchmarks.measure import Row, in_new_process, timed
 from solvers.divergence import normal_threshold
 from solvers.microgrid import Conditions, Limits, Microgrid, Unit, plan_benders, plan_kl, plan_known
 
-BENDERS_SECONDS = 60
+BENDERS_SECONDS = 20
 
 
 def fleet(count, seed=0):
@@ -57,20 +57,32 @@ def large_day():
     return seconds, 1 - plan.bound / plan.objective
 
 
+def exact_and_benders(count, seed):
+    """Seconds for each."""
+    plant = fleet(count, seed)
+    problem = plant, *scenarios(plant, 8, 24), 0.6
+    exact, plan = timed(plan_kl, *problem, repeats=3)
+    benders, other = timed(plan_benders, *problem, limits=Limits(BENDERS_SECONDS))
+    assert other.bound - 1e-4 * plan.objective <= plan.objective <= other.objective * (1 + 1e-4)
+    return exact, benders
+
+
 def measure():
-    for count in (1, 3):
-        plant = fleet(count)
-        problem = plant, *scenarios(plant, 8, 24), 0.6
-        exact, plan = timed(plan_kl, *problem, repeats=3)
-        benders, other = timed(plan_benders, *problem, limits=Limits(BENDERS_SECONDS))
-        assert other.bound - 1e-4 * plan.objective <= plan.objective <= other.objective * (1 + 1e-4)
-        capped = (
-            ""
-            if other.is_optimal
-            else f" (stopped at a gap of {1 - other.bound / other.objective:.2%})"
-        )
-        measured = f"{exact:.2f} s, {benders / exact:.0f} times as fast as Benders{capped}"
-        yield Row(f"`kl`, {count} unit(s), 8 scenarios, 24 hours", measured, "1 s, 10 times")
+    exact, benders = np.array(
+        [exact_and_benders(count, seed) for count in range(1, 6) for seed in (0, 1)]
+    ).T
+    ratios = benders / exact
+    yield Row(
+        f"`kl`, 8 scenarios, 24 hours, {len(exact)} plants of 1 to 5 units",
+        f"{exact.mean():.2f} s on average, {exact.max():.2f} s at most",
+        "1 s",
+    )
+    yield Row(
+        f"The same against Benders, capped at {BENDERS_SECONDS} s",
+        f"{benders.sum() / exact.sum():.0f} times as fast in all; {ratios.min():.0f} to "
+        f"{ratios.max():.0f} by plant, {(ratios < 10).sum()} under 10",
+        "10 times",
+    )
     yield Row("`kl-chance`, Wang's 8 units", f"{timed(wang_day, repeats=3)[0]:.2f} s", "1 s")
     (seconds, gap), megabytes = in_new_process(large_day)
     measured = f"{seconds:.0f} s to {gap:.2%}, {megabytes:.0f} MB"
