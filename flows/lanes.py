@@ -50,10 +50,12 @@ def drive(lanes: Iterable[Lane], workers: Workers, tally: Tally) -> None:
     ledgers = {lane.ledger for lane in waiting}
     total = sum(len(lane.dates) for lane in waiting)
     finished: SimpleQueue[tuple[Lane, Ticket, Any]] = SimpleQueue()
+    # A queue keeps workers fed, but among few lanes it would hold up the slowest.
+    most_running = workers.count * (2 if len(waiting) > 4 * workers.count else 1)
     running, stored_at = 0, time.monotonic()
     try:
         while waiting or running:
-            while waiting and running < workers.count:
+            while waiting and running < most_running:
                 if ticket := _next_ticket(lane := waiting.popleft(), tally):
                     future = workers.submit(ticket.job)
                     future.add_done_callback(
