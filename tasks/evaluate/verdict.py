@@ -123,6 +123,8 @@ def verdict(found: Sequence[Standing], currency: str) -> list[str]:
 
 def _against(standing: Standing, currency: str) -> str:
     saved = standing.saved or 0.0
+    if money(abs(saved)) == money(0):
+        return "cost the same as nominal"
     return f"cost {money(abs(saved))} {currency} {'less' if saved >= 0 else 'more'} than nominal"
 
 

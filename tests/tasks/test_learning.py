@@ -146,6 +146,7 @@ def test_the_verdict_tells_a_saving_from_noise():
         "nominal": np.full(200, 100.0),
         "good": 95 + noise[0],
         "lucky": 99.9 + 5 * (noise[1] - noise[1].mean()),
+        "twin": np.full(200, 100.0),
         "hindsight": np.full(200, 90.0),
     }
     common = {"objective": 100, "violations": 0, "solve_seconds": 1, "settled_details": {}}
@@ -159,3 +160,4 @@ def test_the_verdict_tells_a_saving_from_noise():
     good, lucky = verdict(list(found.values()), "EUR")
     assert good.startswith("good cost") and "50% of the gap" in good
     assert lucky.startswith("Within noise of nominal: lucky")
+    assert "twin (cost the same as nominal)" in lucky
