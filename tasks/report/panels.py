@@ -53,6 +53,7 @@ def cost_panel(day: Day) -> Panel:
             axes.axvline(best, color=INK, ls="--", lw=1, label=f"hindsight, {money(best)}")
         axes.set_yticks(rows, [label(result.name) for result in results])
         axes.set(xlabel=f"Cost ({day.site.currency})", ylim=(len(rows) - 0.4, -0.6), xmargin=0.2)
+        axes.locator_params(axis="x", nbins=5)  # costs in the millions need the room
         axes.grid(axis="y", visible=False)
 
     note = "Planned is what each method minimised: a mean for some, a worst case for others."

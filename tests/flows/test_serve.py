@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+import time
 from datetime import UTC, date, datetime, timedelta
 from types import SimpleNamespace
 
@@ -16,6 +17,18 @@ from flows.server import free_port
 from tasks.site.schedule import Schedule
 from tests.support import HEDGEWATT, TurbineSite, command, eventually, meter
 from warehouse.queries import query
+
+
+class Patient(httpx.HTTPTransport):
+    """Prefect answers 503 while its SQLite file is busy, and its own client then asks again."""
+
+    def handle_request(self, request):
+        for _ in range(10):
+            response = super().handle_request(request)
+            if response.status_code != 503:
+                break
+            response.read(), time.sleep(1)
+        return response
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +55,9 @@ def served(tmp_path_factory):
     ) as process:
         try:
             assert any(f"http://127.0.0.1:{port}" in line for line in process.stdout)
-            api = httpx.Client(base_url=f"http://127.0.0.1:{port}/api", timeout=60, trust_env=False)
+            api = httpx.Client(
+                base_url=f"http://127.0.0.1:{port}/api", timeout=60, transport=Patient()
+            )
             yield SimpleNamespace(
                 process=process, api=api, live=live, late=late, port=port, env=os.environ | quick
             )
