@@ -1,12 +1,14 @@
 """A table that describes a plant, read with the same tolerance as a time series."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from solvers.arrays import Flags, Floats
+from tasks.errors import InputError
 from tasks.ingest.formats import read_table
 from tasks.ingest.numbers import read_numbers
 from tasks.ingest.stage import site_path
@@ -15,6 +17,7 @@ from tasks.ingest.text import folded, looks_garbled, read_bytes
 from tasks.site.series import Layout
 
 MAX_MEGABYTES = 200
+TOTAL_WORDS = {"total", "totals", "grandtotal", "sum"}
 
 
 @dataclass(frozen=True)
@@ -30,11 +33,13 @@ class PlantTable:
         )
         if table.cells.empty:
             raise table.fault(2, "the table has no rows. Add some.")
-        return cls(table, layout)
+        return cls(_without_total(table, layout), layout)
 
     def names(self, column: str) -> list[str]:
         text = self.table.text(self.table.position(column))
         self.require((text != "").to_numpy(), f"'{column}' is empty. Fill it in.")
+        if text.str.fullmatch(r"\d+[.,]0+").all():  # numbered names, saved as decimals
+            text = text.str.replace(r"[.,]0+$", "", regex=True)
         if any("code page" in guess for guess in self.table.guesses):
             problem = (
                 "a name is in an unknown code page. Save the file as UTF-8, or give 'encoding'."
@@ -62,3 +67,21 @@ class PlantTable:
         """Refuse the table, naming the first row that is not right."""
         for row in self.table.cells.index[~is_right]:
             raise self.table.fault(row, problem)
+
+
+def _without_total(table: Table, layout: Layout) -> Table:
+    """A spreadsheet's closing row of sums would otherwise pass for one more unit or bus."""
+    last = table.cells.index[-1]
+    words = [word for cell in table.cells.iloc[-1].dropna() if (word := folded(cell).strip(":"))]
+    if len(table.cells) < 2 or TOTAL_WORDS.isdisjoint(words[:1]):
+        return table
+    for position in table.cells.columns:
+        with suppress(InputError):  # a column of names
+            values, _ = read_numbers(table, position, layout.decimal)
+            if values[-1] and np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-3):
+                stored = {
+                    place: numbers.drop(last, errors="ignore")
+                    for place, numbers in table.stored_numbers.items()
+                }
+                return replace(table, cells=table.cells.iloc[:-1], stored_numbers=stored)
+    raise table.fault(last, "it is named like a total, but sums no column. Remove or rename it.")
