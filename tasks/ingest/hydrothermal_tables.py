@@ -87,7 +87,7 @@ def _places(table: PlantTable, column: str, names: Sequence[str]) -> list[int | 
     """Each row's place among `names`. None where the cell or the column is left out."""
     if not table.table.has(column):
         return [None] * len(table.table.cells)
-    cells = table.table.text(table.table.position(column))
+    cells = table.text(column)
     for row, name in cells[~cells.isin(["", *names])].items():
         raise table.table.fault(row, f"there is no {column} '{name}'. {suggest(name, names)}")
     return [names.index(name) if name else None for name in cells]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from solvers.arrays import Flags, Floats
 from tasks.errors import InputError
@@ -35,11 +36,15 @@ class PlantTable:
             raise table.fault(2, "the table has no rows. Add some.")
         return cls(_without_total(table, layout), layout)
 
-    def names(self, column: str) -> list[str]:
+    def text(self, column: str) -> pd.Series:
+        """A column of names or blanks. Numbered names may have been saved as decimals."""
         text = self.table.text(self.table.position(column))
+        is_numbered = text.str.fullmatch(r"(?:\d+[.,]0+)?").all()
+        return text.str.replace(r"[.,]0+$", "", regex=True) if is_numbered else text
+
+    def names(self, column: str) -> list[str]:
+        text = self.text(column)
         self.require((text != "").to_numpy(), f"'{column}' is empty. Fill it in.")
-        if text.str.fullmatch(r"\d+[.,]0+").all():  # numbered names, saved as decimals
-            text = text.str.replace(r"[.,]0+$", "", regex=True)
         if any("code page" in guess for guess in self.table.guesses):
             problem = (
                 "a name is in an unknown code page. Save the file as UTF-8, or give 'encoding'."

@@ -1,9 +1,14 @@
+from datetime import date
+
 import pandas as pd
 import pytest
 
 from tasks.errors import InputError
+from tasks.examples.write import write_example
 from tasks.ingest.plant_table import PlantTable
+from tasks.site.load import load_site
 from tasks.site.series import Layout
+from tasks.solve.base import load_plant
 
 
 def read(folder, text, name="buses.csv"):
@@ -36,3 +41,11 @@ def test_only_a_rows_first_cell_marks_a_total(tmp_path):
 def test_numbered_names_may_be_saved_as_decimals(tmp_path):
     assert read(tmp_path, "bus,load_mw\n1.0,1\n10.0,2\n").names("bus") == ["1", "10"]
     assert read(tmp_path, "bus,load_mw\n1.0,1\n1.1,2\n").names("bus") == ["1.0", "1.1"]
+
+
+def test_tables_that_refer_to_each_other_agree_on_numbered_names(tmp_path):
+    path = write_example("hydrothermal", tmp_path, date(2025, 3, 16))
+    clean = load_plant(load_site(path), path).system.units
+    for name in ("buses.csv", "units.csv"):
+        pd.read_csv(tmp_path / name).astype({"bus": float}).to_csv(tmp_path / name, index=False)
+    assert load_plant(load_site(path), path).system.units == clean
