@@ -17,7 +17,6 @@ from tasks.errors import InputError
 from tasks.evaluate.totals import totals
 from tasks.evaluate.verdict import standings, verdict
 from tasks.horizon import date_ranges
-from tasks.site.auto import AUTO
 from tasks.site.load import load_site
 from tasks.site.schema import HINDSIGHT, Site
 from tasks.solve.base import FAILED
@@ -60,9 +59,7 @@ def methods_by_site(sites: Sites, asked: Sequence[str] | None) -> list[list[str]
     """A name need only be known to one of the sites."""
     if not asked:
         return [choose_methods(site, None) for _, site in sites]
-    known = [
-        [name for name in [*site.methods, AUTO, HINDSIGHT] if name in asked] for _, site in sites
-    ]
+    known = [[name for name in site.method_names if name in asked] for _, site in sites]
     # This raises for any name that no site knows.
     choose_methods(sites[0][1], sorted(set(asked).difference(*known)))
     return known

@@ -15,7 +15,6 @@ from flows.tracker import Tracker
 from tasks.chain import Result, run_chain
 from tasks.horizon import Horizon
 from tasks.report.day import Day
-from tasks.site.auto import AUTO
 from tasks.site.load import load_site
 from tasks.site.schema import HINDSIGHT
 from tasks.solve.base import FAILED
@@ -102,7 +101,7 @@ def _settle_earlier(ledger: Ledger, horizon: Horizon, tracker: Tracker) -> list[
         past = ledger.site.horizon(day)
         rows = [row for (_, planned), row in ledger.rows.items() if planned == day]
         was_waiting = any(row["status"] != FAILED and row["realised_cost"] is None for row in rows)
-        for name in [*ledger.site.methods, AUTO, HINDSIGHT]:
+        for name in ledger.site.method_names:
             is_planned = (name, day) in ledger.rows
             plans_anew = name == HINDSIGHT and (was_waiting or is_planned)
             if (is_planned or plans_anew) and (ticket := ledger.ticket(name, past, not plans_anew)):

@@ -30,7 +30,7 @@ UNSETTLED = "no actuals"
 
 def choose_methods(site: Site, asked: Sequence[str] | None) -> list[str]:
     """`auto` runs only when it is named, or listed in the site file."""
-    names = [*site.methods, AUTO, HINDSIGHT]
+    names = site.method_names
     for name in asked or ():
         if name not in names:
             raise InputError(f"site '{site.name}' has no method '{name}'. {suggest(name, names)}")
@@ -127,7 +127,7 @@ class Ledger:
         sound = (
             day for day in dates if self.rows.get((name, day), {}).get("status", FAILED) != FAILED
         )
-        is_known = name in (*self.site.methods, AUTO, HINDSIGHT)
+        is_known = name in self.site.method_names
         return is_known and not any(self.ticket(name, self.site.horizon(day)) for day in sound)
 
     def has_news(self, row: Row) -> bool:

@@ -39,8 +39,7 @@ def read_day(site: Site, warehouse: Path, day: date, warnings: Sequence[str] = (
         stored = read_readings(connection, site.name, horizon.start, horizon.end)
     readings = {name: Readings(**stored[name]) for name in site.series if name in stored}
     actuals = {name: each[~each.is_filled].means(horizon.edges) for name, each in readings.items()}
-    order = {name: place for place, name in enumerate(site.methods)}
-    results.sort(key=lambda result: (result.name == HINDSIGHT, order.get(result.name, len(order))))
+    results.sort(key=lambda result: site.rank(result.name))
     notes = [*warnings, *(text for result in results for text in result.warnings)]
     return Day(site, horizon, results, actuals, list(dict.fromkeys(notes)))
 

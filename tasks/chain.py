@@ -15,7 +15,7 @@ from tasks.forecast import forecast
 from tasks.forecast.base import Forecast
 from tasks.forecast.history import History
 from tasks.horizon import Horizon
-from tasks.solve.base import FAILED, Actuals, Earlier, Plan, Problem, Settlement, model_of
+from tasks.solve.base import FAILED, Actuals, Earlier, Plan, Problem, Schedule, Settlement, model_of
 from tasks.uncertainty import build_set
 from tasks.uncertainty.base import Uncertainty
 
@@ -49,6 +49,11 @@ class Result:
     lower: dict[str, Floats] = field(default_factory=dict)
     upper: dict[str, Floats] = field(default_factory=dict)
     is_bad_input: bool = False
+
+    @property
+    def flows(self) -> Schedule:
+        """On the actuals once they are in, and until then as planned."""
+        return self.settlement.realised if self.settlement else self.plan.schedule
 
     @property
     def warnings(self) -> list[str]:

@@ -9,7 +9,7 @@ from solvers.arrays import Floats
 from solvers.divergence import worst_distribution
 from solvers.errors import InfeasibleError, TimeLimitError
 from solvers.highs import WITHOUT_HEURISTICS, Fixed, Limits, Solution, solve
-from solvers.microgrid.first_stage import Fleet, add_first_stage, forbid_cycling, is_cycling
+from solvers.microgrid.first_stage import Fleet, add_first_stage, is_cycling, solve_without_cycling
 from solvers.microgrid.plant import Conditions, Strategy
 from solvers.microgrid.second_stage import SecondStage
 from solvers.programme import Programme, typical_size
@@ -145,11 +145,8 @@ class CuttingPlanes:
     def _solve(self, limits: Limits, **how: Any) -> Solution:
         self.rounds += 1
         how |= WITHOUT_HEURISTICS
-        solution = solve(self.programme, limits.with_gap(limits.gap / 2), **how)
-        if is_cycling(self.fleet, self.first, solution):
-            forbid_cycling(self.programme, self.fleet, self.first)
-            solution = solve(self.programme, limits.with_gap(limits.gap / 2), **how)
-        return solution
+        closer = limits.with_gap(limits.gap / 2)
+        return solve_without_cycling(self.programme, self.fleet, self.first, closer, **how)
 
     def _try(self, solution: Solution) -> Candidate:
         """Price a first stage exactly: the model may be careless in scenarios of little weight."""

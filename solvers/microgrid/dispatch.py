@@ -6,16 +6,15 @@ import numpy as np
 
 from solvers.arrays import Floats
 from solvers.errors import InfeasibleError
-from solvers.highs import Limits, Solution, solve
+from solvers.highs import Limits, Solution
 from solvers.microgrid.cutting_planes import Candidate, CuttingPlanes
 from solvers.microgrid.explain import explain
 from solvers.microgrid.first_stage import (
     FirstStage,
     Fleet,
     add_first_stage,
-    forbid_cycling,
-    is_cycling,
     read_decision,
+    solve_without_cycling,
 )
 from solvers.microgrid.plant import Conditions, Microgrid, Plan, Start, Strategy
 from solvers.microgrid.second_stage import SecondStage
@@ -44,10 +43,7 @@ def plan_known(
     if price_rise is not None:
         _add_price_budget(programme, second, price_rise * conditions.hours, price_budget)
     try:
-        solution = solve(programme, limits)
-        if is_cycling(fleet, first, solution):
-            forbid_cycling(programme, fleet, first)
-            solution = solve(programme, limits)
+        solution = solve_without_cycling(programme, fleet, first, limits)
     except InfeasibleError:
         raise explain(fleet, conditions, strategy, programme) from None
     best = Candidate(

@@ -1,12 +1,13 @@
 """What is decided before the day: commitment and storage."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from solvers.arrays import Floats, Integers
 from solvers.commitment import Commitment, Status, add_commitment, assign, held
-from solvers.highs import Solution
+from solvers.highs import Limits, Solution, solve
 from solvers.microgrid.plant import Decision, Microgrid, Start, Strategy, Unit
 from solvers.parts import column_of
 from solvers.programme import Programme, Term, at_first_step, shifted
@@ -145,6 +146,16 @@ def is_cycling(fleet: Fleet, stage: FirstStage, solution: Solution) -> bool:
     both = np.minimum(solution[stage.charge], solution[stage.discharge])
     is_lossy = fleet.store_column("round_trip_efficiency") < 1  # otherwise the two just cancel
     return bool((is_lossy & (both > 1e-5 * fleet.store_column("max_kw"))).any())
+
+
+def solve_without_cycling(
+    programme: Programme, fleet: Fleet, stage: FirstStage, limits: Limits, **how: Any
+) -> Solution:
+    solution = solve(programme, limits, **how)
+    if not is_cycling(fleet, stage, solution):
+        return solution
+    forbid_cycling(programme, fleet, stage)
+    return solve(programme, limits, **how)
 
 
 def read_decision(fleet: Fleet, stage: FirstStage, values: Floats, hours: Floats) -> Decision:

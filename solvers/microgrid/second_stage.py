@@ -33,9 +33,6 @@ class SecondStage:
         self._add_boiler()
         self._add_unserved()
 
-    def weighted_costs(self, weights: Floats) -> list[Term]:
-        return [(np.asarray(price) * weights[:, None], columns) for price, columns in self.costs]
-
     def scenario_costs(self, solution: Solution) -> Floats:
         spent = (np.asarray(price) * solution[columns] for price, columns in self.costs)
         return sum(

@@ -8,10 +8,9 @@ from solvers.arrays import Floats
 from solvers.errors import PlantError
 from solvers.turbine.plant import Turbine
 
-STEP_SECONDS = 15
 SPEEDS_KRPM = np.linspace(38.4, 96.0, 30)
 VALVES_PCT = np.linspace(0.0, 45.0, 50)
-START_STEPS, STOP_STEPS = 24, 12
+START_STEPS, STOP_STEPS = 24, 12  # of 15 seconds
 START_COST = 3.75
 # The paper's moves are free, so its optimum flutters between two valve positions some 2,000 times
 # a day to save a few cents. A token cost stops that.

@@ -8,6 +8,8 @@ import pandas as pd
 from tasks.report.day import money
 from tasks.site.schema import HINDSIGHT, NOMINAL
 
+TOTAL_TITLES = ("Method", "Settled", "Realised cost", "Gap closed")
+
 
 def by_date(plans: Iterable[Mapping[str, Any]], column: str = "realised_cost") -> pd.DataFrame:
     """One of the plans' figures, with a row for each date and a column for each method."""
@@ -52,15 +54,14 @@ def percent(fraction: float | None) -> str:
     return "–" if fraction is None else f"{fraction:z.1%}"
 
 
-def totals_table(rows: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[list[str]]]:
-    cells = [
-        [
-            r["site"],
-            r["method"],
-            str(r["days"]),
-            money(r["realised_cost"]),
-            percent(r["gap_closed"]),
-        ]
-        for r in rows
+def total_cells(row: Mapping[str, Any]) -> list[str]:
+    return [
+        row["method"],
+        str(row["days"]),
+        money(row["realised_cost"]),
+        percent(row["gap_closed"]),
     ]
-    return ["Site", "Method", "Settled", "Realised cost", "Gap closed"], cells
+
+
+def totals_table(rows: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[list[str]]]:
+    return ["Site", *TOTAL_TITLES], [[row["site"], *total_cells(row)] for row in rows]

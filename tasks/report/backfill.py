@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-from tasks.evaluate.totals import by_date, percent
+from tasks.evaluate.totals import TOTAL_TITLES, by_date, total_cells
 from tasks.evaluate.verdict import Standing, standings, standings_table, verdict
 from tasks.horizon import date_ranges
 from tasks.report.charts import GREY, Panel, colours, label
@@ -26,10 +26,7 @@ NOTES = (
 
 
 def backfill_page(site: Site, plans: Plans) -> str:
-    order = {name: place for place, name in enumerate(site.methods)}
-    plans = sorted(
-        plans, key=lambda plan: (plan["method"] == HINDSIGHT, order.get(plan["method"], len(order)))
-    )
+    plans = sorted(plans, key=lambda plan: site.rank(plan["method"]))
     found = standings(plans)
     costs = by_date(plans).dropna(axis=1, how="all")
     dates = [plan["date"] for plan in plans]
@@ -117,17 +114,8 @@ def _draw_risk(
 
 def sweep_table(rows: Plans) -> tuple[list[str], list[list[str]]]:
     keys = list(rows[0]["set"]) if rows else []
-    cells = [
-        [
-            *map(str, r["set"].values()),
-            r["method"],
-            str(r["days"]),
-            money(r["realised_cost"]),
-            percent(r["gap_closed"]),
-        ]
-        for r in rows
-    ]
-    return [*keys, "Method", "Settled", "Realised cost", "Gap closed"], cells
+    cells = [[*map(str, row["set"].values()), *total_cells(row)] for row in rows]
+    return [*keys, *TOTAL_TITLES], cells
 
 
 def sweep_page(site: Site, rows: Plans, span: str, failures: Sequence[str]) -> str:

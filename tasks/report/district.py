@@ -76,12 +76,11 @@ def _draw_tube(day: Day, result: Result, key: tuple[str, str], ends: list, axes:
 
 def _draw_extremes(day: Day, asset: str, quantity: str, axis: str, axes: Axes) -> None:
     for result in day.sound:
-        values = result.settlement.realised if result.settlement else result.plan.schedule
         for end, name in (("lowest", result.name), ("highest", "")):
             step_line(
                 axes,
                 day.horizon,
-                values[asset, f"{end}_{quantity}"],
+                result.flows[asset, f"{end}_{quantity}"],
                 name,
                 color=method_colours(day)[result.name],
                 lw=0.9,

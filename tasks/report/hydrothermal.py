@@ -10,7 +10,6 @@ from tasks.report.charts import INK, Panel, label, method_lines, step_line, time
 from tasks.report.day import Day, money
 from tasks.report.panels import commitment_panel, method_colours, stack
 from tasks.site.schema import HINDSIGHT
-from tasks.solve.base import Schedule
 
 MOST_LAYERS = 8
 
@@ -29,21 +28,17 @@ def panels(day: Day) -> list[Panel]:
     return [*found, *commitment_panel(day), Panel("Convergence", partial(_draw_rounds, day), note)]
 
 
-def _flows(result: Result) -> Schedule:
-    return result.settlement.realised if result.settlement else result.plan.schedule
-
-
 def _shown(result: Result) -> str:
     return "On the real inflow." if result.settlement else "At the worst inflow found."
 
 
 def _draw_generation(day: Day, result: Result, axes: Axes) -> None:
-    flows = _flows(result)
+    flows = result.flows
     units = [asset for asset, name in flows if name == "is_on"]
     # The same units get the same colours under every method.
     units.sort(
         key=lambda unit: (
-            -sum(_flows(each).get((unit, "power_mw"), np.zeros(1)).sum() for each in day.sound)
+            -sum(each.flows.get((unit, "power_mw"), np.zeros(1)).sum() for each in day.sound)
         )
     )
     layers = {unit: flows[unit, "power_mw"] for unit in units[: MOST_LAYERS - 1]}
@@ -57,9 +52,7 @@ def _draw_generation(day: Day, result: Result, axes: Axes) -> None:
 
 def _draw_level(day: Day, asset: str, axes: Axes) -> None:
     levels = {
-        r.name: _flows(r)[asset, "level_mm3"]
-        for r in day.sound
-        if (asset, "level_mm3") in _flows(r)
+        r.name: r.flows[asset, "level_mm3"] for r in day.sound if (asset, "level_mm3") in r.flows
     }
     method_lines(axes, day.horizon, levels, method_colours(day))
     time_axis(axes, day.horizon, "Level (Mm³)")

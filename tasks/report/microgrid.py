@@ -48,7 +48,7 @@ def panels(day: Day) -> list[Panel]:
 
 
 def _draw_supply(day: Day, result: Result, kind: str, axes: Axes) -> None:
-    flows = result.settlement.realised if result.settlement else result.plan.schedule
+    flows = result.flows
     stores = [store.name for store in (day.site.heat_store if kind == "heat" else day.site.battery)]
     units = {unit.name: _total(flows, unit.names, f"{kind}_kw") for unit in day.site.unit}
     if len(units) > 5:

@@ -93,6 +93,16 @@ class Site(Section):
         """Every method that plans from a forecast."""
         return {NOMINAL: Method(), **self.method}
 
+    @property
+    def method_names(self) -> list[str]:
+        """Every name that a run accepts."""
+        return [*self.methods, AUTO, HINDSIGHT]
+
+    def rank(self, method: str) -> tuple[bool, int]:
+        """For reports: the site file's order, then any other method, then hindsight."""
+        names = list(self.methods)
+        return method == HINDSIGHT, names.index(method) if method in names else len(names)
+
     def running(self, names: Collection[str]) -> Self:
         """Naming `auto` does what listing it in the file would, so its longer history is loaded."""
         return self.model_copy(update={AUTO: self.auto or Auto()}) if AUTO in names else self

@@ -8,8 +8,9 @@ from solvers import district as solver
 from solvers.district.pipes import Pipes
 from tasks.horizon import HOUR, Horizon
 from tasks.site.district import Site
-from tasks.solve.base import Earlier, Problem, Schedule, State, previous
+from tasks.solve.base import Earlier, Problem, Schedule, State
 from tasks.solve.district_plant import initial_water_c
+from tasks.solve.states import previous_end
 
 
 def start_state(
@@ -22,8 +23,7 @@ def start_state(
         "supply_c": {node: [supply] for node in plant.network.nodes},
         "return_c": {node: [back] for node in plant.network.nodes},
     }
-    last = previous(earlier, horizon)
-    ended = (last.settled or last.planned) if last else {}
+    ended = previous_end(earlier, horizon)
     return {
         part: ended[part] if ended.get(part, {}).keys() == own.keys() else own
         for part, own in initial.items()

@@ -40,7 +40,8 @@ def to_schedule(
             (store.name, name): getattr(decision, name)[number] for name in STORE_QUANTITIES
         }
     schedule |= {key: getattr(dispatch, name) for name, key in FLOWS.items()}
-    return schedule | {key: conditions.table()[name][0] for name, key in DEMANDS.items()}
+    given = conditions.table()
+    return schedule | {key: given[name][0] for name, key in DEMANDS.items()}
 
 
 def decision_in(plant: solver.Microgrid, schedule: Schedule) -> solver.Decision:

@@ -16,10 +16,15 @@ def status_state(status: Status, longest_hours: float, has_ramp: bool) -> State:
     return asdict(Status(status.is_on, hours, status.power if has_ramp and status.is_on else None))
 
 
-def carried(initial: State, earlier: Sequence[Earlier], horizon: Horizon) -> State:
-    """Where the previous plan ended, as settled if that is known. What it lacks starts afresh."""
+def previous_end(earlier: Sequence[Earlier], horizon: Horizon) -> State:
+    """Where the previous plan ended, as settled if that is known. Empty after a gap."""
     last = previous(earlier, horizon)
-    ended = (last.settled or last.planned) if last else {}
+    return (last.settled or last.planned) if last else {}
+
+
+def carried(initial: State, earlier: Sequence[Earlier], horizon: Horizon) -> State:
+    """The previous plan's end. What it lacks starts afresh."""
+    ended = previous_end(earlier, horizon)
     return {
         part: {name: ended.get(part, {}).get(name, own) for name, own in initial[part].items()}
         for part in initial
