@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.measure import HEDGEWATT, SHARED, Row, hedgewatt, timed
-from tasks.examples.write import write_example
+from tasks.models.examples import write_example
 from warehouse.queries import query
 
 

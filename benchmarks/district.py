@@ -15,8 +15,9 @@ from solvers.district.feedback import Tightening
 from solvers.district.linear import Linear
 from solvers.district.response import lqr_gain, responses
 from tasks.chain import uncertainty_of
-from tasks.examples.write import write_example
-from tasks.solve.district import outlook_of, solver_start
+from tasks.models.district.plan import outlook_of
+from tasks.models.district.state import solver_start
+from tasks.models.examples import write_example
 
 DAY = date(2025, 1, 20)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from benchmarks.district import DAY, example
 from benchmarks.measure import HEDGEWATT, SHARED, markdown
 from solvers import district
-from tasks.examples.write import write_example
+from tasks.models.examples import write_example
 from warehouse.queries import query
 
 METHODS = {

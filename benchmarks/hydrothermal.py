@@ -11,7 +11,7 @@ from solvers import hydrothermal as hydro
 from solvers.errors import SolveError
 from solvers.highs import Limits
 from tasks.chain import solve, uncertainty_of
-from tasks.examples.write import write_example
+from tasks.models.examples import write_example
 from tests.solvers.test_hydrothermal import small_system, true_worst
 
 WEEKS = tuple(

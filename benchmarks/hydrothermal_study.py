@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from benchmarks.measure import HEDGEWATT, SHARED, markdown
-from tasks.examples.write import write_example
+from tasks.models.examples import write_example
 from warehouse.queries import query
 
 METHODS = ("--method=var", "--method=budget", "--method=hindsight")

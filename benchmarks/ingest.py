@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import Row, in_new_process, peak_megabytes, timed
-from tasks.examples.write import write_example
 from tasks.ingest.stage import ingest
+from tasks.models.examples import write_example
 from tasks.site.load import parse_site, read_site
 
 

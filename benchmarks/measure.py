@@ -57,8 +57,8 @@ def markdown(header, rows):
 
 def job_for(path, method, day):
     """One method's job on one date of a site, with no earlier plan."""
-    from flows.inputs import load_inputs
     from flows.ledger import Ledger
+    from flows.ledger.inputs import load_inputs
     from tasks.site.load import load_site
 
     site = load_site(path)

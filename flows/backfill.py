@@ -2,47 +2,25 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
-from typing import Any
 
-from flows.inputs import dates_between, load_inputs, warehouse_path
-from flows.lanes import Tally, drive, lanes_of
 from flows.ledger import Ledger, choose_methods
-from flows.outputs import write_range_report
-from flows.request import Request
-from flows.tracker import Tracker
+from flows.ledger.inputs import dates_between, load_inputs, warehouse_path
+from flows.ledger.outcomes import Backfill
+from flows.ledger.outputs import write_range_report
+from flows.runtime.lanes import drive, lanes_of
+from flows.runtime.request import Request
+from flows.runtime.tracker import Tracker
 from tasks.errors import InputError
 from tasks.evaluate.totals import totals
 from tasks.evaluate.verdict import standings, verdict
 from tasks.horizon import date_ranges
+from tasks.plans import FAILED
 from tasks.site.load import load_site
 from tasks.site.schema import HINDSIGHT, Site
-from tasks.solve.base import FAILED
 
 Sites = Sequence[tuple[Path, Site]]
-
-
-@dataclass
-class Backfill(Tally):
-    methods: list[dict[str, Any]] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    verdicts: list[str] = field(default_factory=list)
-    reports: list[Path] = field(default_factory=list)
-
-    @property
-    def failures(self) -> list[str]:
-        return [
-            f"{site}: {method} failed on {date_ranges(sorted(days))}, and went on from the site "
-            f"file's initial state. On {min(days)}: {days[min(days)]}"
-            for (site, method), days in self.failed.items()
-        ]
-
-    def as_json(self) -> dict[str, Any]:
-        return {name: self.counts[name] for name in ("planned", "skipped", "failed")} | {
-            "methods": self.methods
-        }
 
 
 def load_sites(paths: Sequence[Path]) -> Sites:
@@ -86,7 +64,7 @@ def backfill_sites(
             is_independent=is_independent,
             spares_live=True,
         )
-        ledger.require_data(path, names, dates)
+        ledger.jobs.require_data(path, names, dates)
         outcome.warnings += [f"{site.name}: {text}" for text in inputs.warnings(*ends)]
         work.append((ledger, names, dates))
     with tracker.workers(request.threads, request.dask) as workers:

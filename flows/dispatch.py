@@ -2,45 +2,20 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any
 
-from flows.inputs import load_inputs, next_date, warehouse_path
-from flows.ledger import MEMORY, Ledger, choose_methods
-from flows.outputs import publish
-from flows.records import PUBLIC_FIELDS
-from flows.tracker import Tracker
-from tasks.chain import Result, run_chain
+from flows.ledger import Ledger, choose_methods
+from flows.ledger.book import MEMORY
+from flows.ledger.inputs import load_inputs, next_date, warehouse_path
+from flows.ledger.outcomes import Run
+from flows.ledger.outputs import publish
+from flows.runtime.tracker import Tracker
+from tasks.chain import run_chain
 from tasks.horizon import Horizon
-from tasks.report.day import Day
+from tasks.plans import FAILED, Result, Subject
 from tasks.site.load import load_site
 from tasks.site.schema import HINDSIGHT
-from tasks.solve.base import FAILED
-from warehouse.plans import Row
-
-
-@dataclass(frozen=True)
-class Run:
-    day: Day
-    rows: list[Row]
-    warnings: list[str]
-    report: Path
-    exports: list[Path]
-    is_bad_input: bool
-
-    @property
-    def failures(self) -> list[str]:
-        return [f"{r['method']} failed: {r['message']}" for r in self.rows if r["status"] == FAILED]
-
-    def as_json(self) -> dict[str, Any]:
-        return {
-            "site": self.day.site.name,
-            "date": self.day.horizon.date.isoformat(),
-            "steps": len(self.day.horizon),
-            "results": [{name: row[name] for name in PUBLIC_FIELDS} for row in self.rows],
-        }
 
 
 def run_site(
@@ -60,7 +35,7 @@ def run_site(
     store = warehouse_path(path, warehouse)
     inputs = tracker.step("ingest", load_inputs, site.running(names), path, store, horizon, horizon)
     ledger = Ledger(inputs, horizon.date, horizon.date, flow_run=tracker.flow_run)
-    ledger.require_data(path, names, [horizon.date])
+    ledger.jobs.require_data(path, names, [horizon.date])
     tracker.step("store readings", inputs.store_readings)
     unsettled = _settle_earlier(ledger, horizon, tracker)
 
@@ -72,14 +47,14 @@ def run_site(
     # Replaying a past date issues nothing, but a schedule's late run still does.
     is_live = is_scheduled or horizon.end > time.time()
     issued = [name for name in names if is_live and name != HINDSIGHT]
-    tracker.step("store plans", ledger.issue, horizon.date, issued)
+    tracker.step("store plans", ledger.book.issue, horizon.date, issued)
 
     rows = [
         ledger.rows[name, horizon.date] for name in names if (name, horizon.date) in ledger.rows
     ]
     warnings = inputs.warnings(horizon, horizon)
     warnings += unsettled + [text for result in results for text in result.warnings]
-    if why := ledger.actuals(horizon)[1]:
+    if why := ledger.jobs.actuals(horizon)[1]:
         warnings += [] if is_live else [f"The plans are not settled: {why}."]
     shown, report, exports = tracker.step(
         "report", publish, site, store, horizon.date, names, warnings
@@ -108,6 +83,8 @@ def _settle_earlier(ledger: Ledger, horizon: Horizon, tracker: Tracker) -> list[
                 result = tracker.step(f"settle {day}: {name}", run_chain, ticket.job)
                 ledger.record(ticket, result)
                 warnings += [
-                    f"{day}, {text}" for text in result.warnings if "not be settled" in text
+                    f"{day}, {name}: {notice.text}"
+                    for notice in result.plan.warnings
+                    if notice.subject is Subject.UNSETTLED
                 ]
     return warnings

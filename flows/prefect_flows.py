@@ -6,15 +6,15 @@ from pathlib import Path
 
 from prefect import flow, get_client, runtime
 
-from flows.artifacts import attach_backfill, attach_run
 from flows.backfill import Backfill, backfill_sites, load_sites
 from flows.dispatch import Run, run_site
-from flows.inputs import next_date, warehouse_path
-from flows.request import Request
-from flows.scheduled import in_turn, own_date
+from flows.ledger.inputs import next_date, warehouse_path
+from flows.runtime.artifacts import attach_backfill, attach_run
+from flows.runtime.request import Request
+from flows.runtime.scheduled import in_turn, own_date
+from flows.runtime.task_runs import PrefectTracker
+from flows.runtime.tracker import PlanFailedError, plain_name
 from flows.sweep import sweep_site
-from flows.tracker import plain_name
-from flows.tracking import PlanFailedError, PrefectTracker
 from tasks.errors import InputError
 from tasks.site.load import load_site
 

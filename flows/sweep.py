@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from flows.backfill import Backfill, backfill_sites
-from flows.inputs import warehouse_path
-from flows.request import Request
-from flows.tracker import Tracker
+from flows.ledger.inputs import warehouse_path
+from flows.runtime.request import Request
+from flows.runtime.tracker import Tracker
 from tasks.files import file_name, write_atomically
 from tasks.report.backfill import sweep_page
 from tasks.site.load import load_site

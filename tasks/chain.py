@@ -3,24 +3,42 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import ParamSpec, Protocol, TypeVar
 
 import numpy as np
 
-from solvers.arrays import Floats
 from solvers.errors import SolveError
 from tasks.errors import InputError
 from tasks.evaluate.accuracy import accuracy
 from tasks.forecast import forecast
-from tasks.forecast.base import Forecast
+from tasks.forecast.base import Forecast, forecaster_of
 from tasks.forecast.history import History
-from tasks.horizon import Horizon
-from tasks.solve.base import FAILED, Actuals, Earlier, Plan, Problem, Schedule, Settlement, model_of
+from tasks.models.model import model_of
+from tasks.plans import (
+    FAILED,
+    Actuals,
+    AnyProblem,
+    Choice,
+    Earlier,
+    Notice,
+    Plan,
+    Result,
+    Score,
+    Settlement,
+    State,
+    Subject,
+)
 from tasks.uncertainty import build_set
-from tasks.uncertainty.base import Uncertainty
+from tasks.uncertainty.base import Uncertainty, set_of
 
-# Runs one stage: call(stage, *arguments). The daily flow passes one that makes a Prefect task.
-Call = Callable[..., Any]
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class Call(Protocol):
+    """Runs one stage. The daily flow passes one that makes a Prefect task of it."""
+
+    def __call__(self, stage: Callable[P, T], /, *arguments: P.args, **keys: P.kwargs) -> T: ...
 
 
 @dataclass(frozen=True)
@@ -28,45 +46,18 @@ class Job:
     """All that the chain needs, so that it can run on any worker."""
 
     name: str
-    problem: Problem
+    problem: AnyProblem
     history: History | None  # none for hindsight, which plans on the actuals
     actuals: Actuals | None
-    earlier: Sequence[Earlier]
-    stored: "Result | None" = None  # a plan that is still current and only needs settling
-    choice: dict[str, Any] | None = None  # what `auto` picked, and why
-    rivals: Mapping[str, "Job"] = field(default_factory=dict)  # its other candidates, to score
+    earlier: Sequence[Earlier[State]]
+    stored: Result | None = None  # a plan that is still current and only needs settling
+    choice: Choice | None = None
+    rivals: Mapping[str, "Job"] = field(default_factory=dict)  # `auto`'s candidates, to score
+    is_assessed: bool = True
 
 
-@dataclass(frozen=True)
-class Result:
-    """What each stage gave."""
-
-    name: str
-    horizon: Horizon
-    plan: Plan
-    settlement: Settlement | None = None
-    forecast: Forecast | None = None
-    lower: dict[str, Floats] = field(default_factory=dict)
-    upper: dict[str, Floats] = field(default_factory=dict)
-    is_bad_input: bool = False
-
-    @property
-    def flows(self) -> Schedule:
-        """On the actuals once they are in, and until then as planned."""
-        return self.settlement.realised if self.settlement else self.plan.schedule
-
-    @property
-    def warnings(self) -> list[str]:
-        """Those about the data are the same for every method. The rest say whose they are."""
-        own = [text for text in self.plan.warnings if text.startswith("The plan")]
-        own += self.settlement.details.get("warnings", []) if self.settlement else []
-        return [text for text in self.plan.warnings if text not in own] + [
-            f"{self.name}: {text}" for text in own
-        ]
-
-
-def directly(stage: Callable[..., Any], *arguments: Any) -> Any:
-    return stage(*arguments)
+def directly(stage: Callable[P, T], /, *arguments: P.args, **keys: P.kwargs) -> T:
+    return stage(*arguments, **keys)
 
 
 def run_chain(job: Job, call: Call = directly) -> Result:
@@ -77,25 +68,21 @@ def run_chain(job: Job, call: Call = directly) -> Result:
     try:
         settlement = call(settle, job.problem, result.plan, job.actuals, job.earlier)
     except Exception as error:
-        warnings = [*result.plan.warnings, f"The plan could not be settled: {_reason(error)}"]
-        return replace(result, plan=replace(result.plan, warnings=warnings))
-    details = {"accuracy": accuracy(result.forecast, result.lower, result.upper, job.actuals)}
-    if picked := result.plan.details.get("auto", {}).get("picked"):
-        rivals = [job.rivals[name] for name in job.rivals if name != picked]
-        details["candidates"] = call(score_candidates, rivals) | {
-            picked: [settlement.cost, settlement.violations]
-        }
-    return replace(result, settlement=replace(settlement, details=settlement.details | details))
+        notice = Notice(f"The plan could not be settled: {_reason(error)}", Subject.UNSETTLED)
+        return replace(result, plan=replace(result.plan, warnings=[*result.plan.warnings, notice]))
+    found = accuracy(result.forecast, result.lower, result.upper, job.actuals)
+    details = replace(settlement.details, accuracy=found)
+    if choice := result.plan.choice:
+        rivals = [rival for name, rival in job.rivals.items() if name != choice.picked]
+        own = {choice.picked: Score(settlement.cost, settlement.violations)}
+        details = replace(details, candidates=call(score_candidates, rivals) | own)
+    return replace(result, settlement=replace(settlement, details=details))
 
 
-def score_candidates(jobs: Sequence[Job]) -> dict[str, Any]:
+def score_candidates(jobs: Sequence[Job]) -> dict[str, Score]:
     """What each would have cost from the same state. They are planned only now, to keep live runs short."""
-
-    def call(stage: Callable[..., Any], *arguments: Any) -> Any:
-        return {} if stage.__name__ == "assess" else stage(*arguments)  # nobody would read it
-
-    settled = {job.name: run_chain(job, call).settlement for job in jobs}
-    return {name: [found.cost, found.violations] for name, found in settled.items() if found}
+    settled = {job.name: run_chain(replace(job, is_assessed=False)).settlement for job in jobs}
+    return {name: Score(found.cost, found.violations) for name, found in settled.items() if found}
 
 
 def _plan(job: Job, call: Call) -> Result:
@@ -108,39 +95,39 @@ def _plan(job: Job, call: Call) -> Result:
         result = replace(result, forecast=seen, lower=uncertainty.lower, upper=uncertainty.upper)
         plan = call(solve, job.problem, uncertainty)
         call(audit, job.problem, plan)
-        if assess := getattr(model_of(job.problem.site), "assess", None):
+        if job.is_assessed and (assess := model_of(job.problem.site).assess):
             plan = replace(
                 plan, details=plan.details | call(assess, job.problem, plan, uncertainty)
             )
     except Exception as error:
-        failed = Plan(FAILED, message=job.problem.horizon.in_words(_reason(error)))
+        failed: Plan[State] = Plan(FAILED, message=job.problem.horizon.in_words(_reason(error)))
         return replace(result, plan=failed, is_bad_input=isinstance(error, InputError))
     details = plan.details | ({"forecast": seen.details} if seen.details else {})
-    details |= {"auto": job.choice} if job.choice else {}
+    warnings = [Notice(text, Subject.INPUTS) for text in seen.warnings] + plan.warnings
     return replace(
-        result, plan=replace(plan, warnings=seen.warnings + plan.warnings, details=details)
+        result, plan=replace(plan, warnings=warnings, details=details, choice=job.choice)
     )
 
 
 def uncertainty_of(job: Job, call: Call = directly) -> Uncertainty:
     method = job.problem.method
     if job.history is None:
-        return call(build_set, _as_forecast(job.actuals or {}), method.uncertainty)
+        return call(build_set, _as_forecast(job.actuals or {}), set_of(method))
     return call(
         build_set,
-        call(forecast, job.history, method.forecast, method.error_days),
-        method.uncertainty,
+        call(forecast, job.history, forecaster_of(method), method.error_days),
+        set_of(method),
     )
 
 
-def solve(problem: Problem, uncertainty: Uncertainty) -> Plan:
+def solve(problem: AnyProblem, uncertainty: Uncertainty) -> Plan[State]:
     model = model_of(problem.site)
     began = time.perf_counter()
     plan = model.solve(problem, uncertainty)
     return replace(plan, programme=None, solve_seconds=time.perf_counter() - began)
 
 
-def audit(problem: Problem, plan: Plan) -> None:
+def audit(problem: AnyProblem, plan: Plan[State]) -> None:
     """Raise unless the plant can follow the plan."""
     violations = [
         f"{asset} {quantity} is not a number in every step"
@@ -153,8 +140,8 @@ def audit(problem: Problem, plan: Plan) -> None:
 
 
 def settle(
-    problem: Problem, plan: Plan, actuals: Actuals, earlier: Sequence[Earlier]
-) -> Settlement:
+    problem: AnyProblem, plan: Plan[State], actuals: Actuals, earlier: Sequence[Earlier[State]]
+) -> Settlement[State]:
     return model_of(problem.site).settle(problem, plan, actuals, earlier)
 
 

@@ -3,7 +3,7 @@ import os
 import pytest
 
 # Importing `flows` turns Prefect's analytics off.
-from flows.environment import COMMAND_LINE, set_defaults
+from flows.runtime.environment import COMMAND_LINE, set_defaults
 
 set_defaults(COMMAND_LINE)
 
@@ -28,3 +28,21 @@ def microgrid(tmp_path):
     from tests.support import MicrogridSite
 
     return MicrogridSite(tmp_path)
+
+
+@pytest.fixture
+def reader(tmp_path, monkeypatch):
+    """A folder with the tutorial's site file, and an export in its format."""
+    from tests.support import blocks, meter
+
+    monkeypatch.chdir(tmp_path)
+    readings = (
+        meter(last="2025-02-12", zone="Europe/Berlin", spacing="15min")[["power", "heat"]] / 4
+    )
+    readings.insert(0, "time", readings.index.strftime("%H:%M"))
+    readings.index = readings.index.strftime("%d.%m.%Y")
+    opening = "\n".join(blocks("docs/your-site.md", "text")[0].splitlines()[:3])
+    (tmp_path / "export.csv").write_text(
+        f"{opening}\n{readings.to_csv(sep=';', decimal=',', header=False)}", "cp1252"
+    )
+    (tmp_path / "site.toml").write_text(blocks("docs/your-site.md", "toml")[0], "utf-8")

@@ -1,6 +1,7 @@
 """Small generated sites, and ways to run the product on them."""
 
 import json
+import re
 import subprocess
 import sys
 import time
@@ -247,3 +248,7 @@ class Example(Site):
         self.folder = folder
         self.path = folder / "site.toml"
         self.warehouse = folder / "hedgewatt.duckdb"
+
+
+def blocks(page, language):
+    return re.findall(rf"(?s)```{language}\n(.*?)```", (ROOT / page).read_text())

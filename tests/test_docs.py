@@ -6,30 +6,10 @@ import tomllib
 
 import pytest
 
-from tasks.site.reference import reference
-from tests.support import ROOT, cli, meter
+from tasks.models.reference import reference
+from tests.support import ROOT, blocks, cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"(?s)```{language}\n(.*?)```", (ROOT / page).read_text())
-
-
-@pytest.fixture
-def reader(tmp_path, monkeypatch):
-    """A folder with the tutorial's site file, and an export in its format."""
-    monkeypatch.chdir(tmp_path)
-    readings = (
-        meter(last="2025-02-12", zone="Europe/Berlin", spacing="15min")[["power", "heat"]] / 4
-    )
-    readings.insert(0, "time", readings.index.strftime("%H:%M"))
-    readings.index = readings.index.strftime("%d.%m.%Y")
-    opening = "\n".join(blocks("docs/your-site.md", "text")[0].splitlines()[:3])
-    (tmp_path / "export.csv").write_text(
-        f"{opening}\n{readings.to_csv(sep=';', decimal=',', header=False)}", "cp1252"
-    )
-    (tmp_path / "site.toml").write_text(blocks("docs/your-site.md", "toml")[0], "utf-8")
 
 
 def test_the_tutorial_and_the_example_queries(reader):

@@ -4,27 +4,22 @@ import numpy as np
 
 from solvers.arrays import Floats
 from tasks.forecast.base import Forecast
-from tasks.solve.base import Actuals
+from tasks.plans import Accuracy, Actuals
 
 
 def accuracy(
     forecast: Forecast | None, lower: dict[str, Floats], upper: dict[str, Floats], actuals: Actuals
-) -> dict[str, dict]:
-    """For each series that was really forecast: its mean error and size, and the share of steps covered."""
+) -> dict[str, Accuracy]:
+    """For each series that was really forecast."""
     found = {}
     for name, actual in actuals.items():
-        if (
-            forecast
-            and name in forecast.mean
-            and len(forecast.mean[name]) == len(actual)
-            and forecast.std[name].any()
-        ):
-            found[name] = {
-                "error": float(np.abs(forecast.mean[name] - actual).mean()),
-                "size": float(np.abs(actual).mean()),
-            }
-            if name in upper and (upper[name] > lower[name]).any():
-                found[name]["covered"] = float(
-                    ((lower[name] <= actual) & (actual <= upper[name])).mean()
-                )
+        if not forecast or name not in forecast.mean:
+            continue
+        if len(forecast.mean[name]) != len(actual) or not forecast.std[name].any():
+            continue
+        covered = None
+        if name in upper and (upper[name] > lower[name]).any():
+            covered = float(((lower[name] <= actual) & (actual <= upper[name])).mean())
+        error = float(np.abs(forecast.mean[name] - actual).mean())
+        found[name] = Accuracy(error, float(np.abs(actual).mean()), covered)
     return found

@@ -6,7 +6,7 @@ import numpy as np
 
 from tasks.horizon import Horizon, local_time
 from tasks.ingest.readings import Readings
-from tasks.solve.base import Actuals
+from tasks.plans import Actuals
 
 
 def find_actuals(readings: Mapping[str, Readings], horizon: Horizon) -> tuple[Actuals | None, str]:

@@ -1,12 +1,12 @@
 """`auto`: choose today's method by how the candidates did on earlier days."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from solvers.arrays import Flags, Floats
-from tasks.models import MODELS
+from tasks.evaluate.track_record import Scores
+from tasks.plans import Choice
 from tasks.site.auto import Auto
 from tasks.site.schema import Method, Site
 
@@ -25,31 +25,30 @@ BUILT_IN: dict[str, tuple[dict, dict]] = {
     "regression, KL radius 0.1": (REGRESSION, {"kind": "kl", "radius": 0.1}),
     "regression, 50% box": (REGRESSION, {"kind": "box", "coverage": 0.5}),
     "regression, 90% box": (REGRESSION, {"kind": "box", "coverage": 0.9}),
-    "VAR set": ({"kind": "var"}, {"kind": "var"}),
 }
-# One day: each candidate's realised cost and violations. A candidate that failed is absent.
-Scores = Mapping[str, Sequence[float]]
 
 
 def candidates(site: Site) -> dict[str, Method]:
     if names := (site.auto or Auto()).candidates:
         return {name: site.methods[name] for name in names}
     usable = {
-        name: parts for name, parts in BUILT_IN.items() if parts[1]["kind"] in MODELS[site.model]
+        name: {"forecast": forecast, "uncertainty": uncertainty}
+        for name, (forecast, uncertainty) in BUILT_IN.items()
+        if uncertainty["kind"] in site.takes_sets
     }
     return {
-        name: Method.model_validate({"forecast": f, "uncertainty": u})
-        for name, (f, u) in usable.items()
+        name: site.method_class.model_validate(keys)
+        for name, keys in {**usable, **site.own_candidates}.items()
     }
 
 
-def choose(settings: Auto, names: Sequence[str], record: Sequence[Scores]) -> dict[str, Any]:
+def choose(settings: Auto, names: Sequence[str], record: Sequence[Scores]) -> Choice:
     """The pick and the reason for it, from days settled before the cutoff."""
     default = names[-1] if settings.aim == "violations" and not settings.candidates else names[0]
     days = [day for day in record if any(name in day for name in names)]
     if len(days) < LEAST_DAYS:
         why = f"it is the default, as only {len(days)} earlier day(s) are settled"
-        return {"picked": default, "why": why}
+        return Choice(default, why)
     cost, violation_rate = _results(names, days)
     if settings.aim == "cvar":
         cost = np.sort(cost, axis=1)[:, -int(np.ceil(settings.tail * len(days))) :]
@@ -65,10 +64,10 @@ def choose(settings: Auto, names: Sequence[str], record: Sequence[Scores]) -> di
     scores = dict(zip(names, score.tolist(), strict=True))
     if not is_eligible.any():
         why = f"it is the default, and no rival's {what} was lower beyond noise"
-        return {"picked": default, "why": why, "scores": scores}
+        return Choice(default, why, scores)
     picked = names[int(np.argmin(np.where(is_eligible, score, np.inf)))]
     why = f"it had the least {what}, {scores[picked]:,.2f}, among those {among}"
-    return {"picked": picked, "why": why, "scores": scores}
+    return Choice(picked, why, scores)
 
 
 def _results(names: Sequence[str], days: Sequence[Scores]) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from tasks.report.day import money
+from tasks.evaluate.figures import money, percent
 from tasks.site.schema import HINDSIGHT, NOMINAL
 
 TOTAL_TITLES = ("Method", "Settled", "Realised cost", "Gap closed")
@@ -48,10 +48,6 @@ def totals(
         }
         for method in methods
     ]
-
-
-def percent(fraction: float | None) -> str:
-    return "–" if fraction is None else f"{fraction:z.1%}"
 
 
 def total_cells(row: Mapping[str, Any]) -> list[str]:

@@ -1,15 +1,16 @@
 """Which method paid over a range of dates, and whether the difference is more than noise."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tasks.evaluate.totals import by_date, gap_closed, percent, savings
-from tasks.report.day import money
+from tasks.evaluate.figures import money, percent
+from tasks.evaluate.totals import by_date, gap_closed, savings
 from tasks.site.schema import HINDSIGHT, NOMINAL
+from tasks.stored import settlement_details_in
 
 LEAST_DATES = 10  # for an interval
 RESAMPLES = 2_000
@@ -69,9 +70,9 @@ def _standing(name: str, costs: pd.DataFrame, plans: Sequence[Mapping[str, Any]]
         interval = float(low), float(high)
     series = pd.DataFrame(
         [
-            {"series": key} | found
+            {"series": key} | asdict(found)
             for plan in plans
-            for key, found in plan["settled_details"].get("accuracy", {}).items()
+            for key, found in settlement_details_in(plan).accuracy.items()
         ],
         columns=["series", "error", "size", "covered"],
     )

@@ -1,14 +1,14 @@
 """What a forecaster is, and what it returns."""
 
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, ClassVar, Self
+from typing import Any
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from solvers.arrays import Floats
 from tasks.forecast.history import History, MissingDataError
-from tasks.site.fields import Section
+from tasks.site.kinds import ForecastKeys
+from tasks.site.schema import Method
 
 
 @dataclass(frozen=True)
@@ -40,29 +40,12 @@ class Forecast:
         )
 
 
-class Forecaster(Section):
+class Forecaster(ForecastKeys):
     """The settings of a kind of forecast. A new kind adds its keys and `predict`."""
-
-    measures_errors: ClassVar[bool] = False  # whether its forecasts come with `errors`
-
-    kind: str
-    """The kind of forecast."""
-    days: Annotated[int, Field(ge=2, le=36_600)] = 14
-    """How many past days it looks at."""
-    min_days: Annotated[int, Field(ge=2)] | None = None
-    """How many of them must be whole. By default half."""
 
     def predict(self, history: History) -> Forecast:
         """Forecast every series in `history.past`."""
         raise NotImplementedError
-
-    def input_series(self, spare: list[str]) -> list[str]:
-        """Which known-ahead series it reads, given those that the plant does not use."""
-        return []
-
-    @property
-    def days_needed(self) -> int:
-        return self.min_days or max(2, -(-self.days // 2))
 
     def check(self, history: History) -> None:
         """Raise if the history is too short, without the work of forecasting."""
@@ -70,11 +53,10 @@ class Forecaster(Section):
         history.known_ahead()
         history.inputs_ahead()
 
-    @model_validator(mode="after")
-    def _check_days(self) -> Self:
-        if self.days_needed > self.days:
-            raise ValueError("'min_days' cannot be more than 'days'")
-        return self
+
+def forecaster_of(method: Method) -> Forecaster:
+    assert isinstance(method.forecast, Forecaster), "FORECASTERS holds nothing else"
+    return method.forecast
 
 
 def from_errors(

@@ -25,6 +25,9 @@ class Own(Rolling):
     def input_series(self, spare: list[str]) -> list[str]:
         return list(self.series.values())
 
+    def given_forecasts(self) -> dict[str, str]:
+        return self.series
+
     def predict(self, history: History) -> Forecast:
         usual, ahead = super().predict(history), history.inputs_ahead()
         both = replace(

@@ -13,8 +13,8 @@ import pyarrow.csv
 
 from tasks.errors import InputError
 from tasks.ingest.table import HEADER_SEARCH_ROWS, Table, find_header, without_clutter
-from tasks.ingest.text import decode
 from tasks.site.series import Layout
+from tasks.text import decode
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 

@@ -14,8 +14,8 @@ from tenacity import Retrying, retry_if_exception_type, stop_after_attempt, wait
 from tasks.errors import InputError, PassingError
 from tasks.files import write_atomically
 from tasks.fingerprint import fingerprint
-from tasks.ingest.text import check_size
 from tasks.site.series import Series
+from tasks.text import check_size
 
 ATTEMPTS = 4
 FIRST_WAIT_SECONDS = 0.5

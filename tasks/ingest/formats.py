@@ -13,8 +13,8 @@ from python_calamine import CalamineError, CalamineWorkbook
 from tasks.errors import InputError, suggest
 from tasks.ingest.delimited import read_delimited
 from tasks.ingest.table import HEADER_SEARCH_ROWS, Table, find_header, without_clutter
-from tasks.ingest.text import check_size, folded
 from tasks.site.series import Layout
+from tasks.text import check_size, folded
 
 ZIP, OLE, PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from tasks.errors import InputError
-from tasks.ingest.text import decode, read_bytes
+from tasks.text import decode, read_bytes
 
 BUS = "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN".split()  # noqa: SIM905
 BRANCH = "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS".split()  # noqa: SIM905

@@ -14,8 +14,8 @@ from tasks.ingest.formats import read_table
 from tasks.ingest.numbers import read_numbers
 from tasks.ingest.stage import site_path
 from tasks.ingest.table import Table
-from tasks.ingest.text import folded, looks_garbled, read_bytes
 from tasks.site.series import Layout
+from tasks.text import folded, looks_garbled, read_bytes
 
 MAX_MEGABYTES = 200
 TOTAL_WORDS = {"total", "totals", "grandtotal", "sum"}

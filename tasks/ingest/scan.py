@@ -19,9 +19,9 @@ from tasks.ingest.formats import read_table
 from tasks.ingest.numbers import is_number, read_numbers
 from tasks.ingest.stamps import Stamps
 from tasks.ingest.table import Table
-from tasks.ingest.text import folded
 from tasks.ingest.time_columns import ENDS, find_time_columns, stamps_in, words, zone_in_title
 from tasks.site.series import Series
+from tasks.text import folded
 
 # Raise this when a change to the reader makes earlier scans wrong.
 READER_VERSION = 1

@@ -15,9 +15,9 @@ from tasks.ingest.intervals import reading_lengths, without_jitter
 from tasks.ingest.quality import Doubt, merge_duplicates, register_differences, stuck
 from tasks.ingest.readings import Readings
 from tasks.ingest.scan import Scan
-from tasks.ingest.units import conversion
 from tasks.site.schema import Site
 from tasks.site.series import Series
+from tasks.site.units import conversion
 
 
 @dataclass(frozen=True)

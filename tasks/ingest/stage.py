@@ -9,9 +9,9 @@ from pathlib import Path
 from tasks.errors import InputError
 from tasks.ingest.scan import cached_scan
 from tasks.ingest.series import Ingested, join_scans
-from tasks.ingest.text import check_size, read_bytes
 from tasks.site.schema import Site
 from tasks.site.series import Series
+from tasks.text import check_size, read_bytes
 
 
 def ingest(

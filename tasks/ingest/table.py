@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from tasks.errors import InputError, suggest
-from tasks.ingest.text import folded
+from tasks.text import folded
 
 HEADER_SEARCH_ROWS = 500
 

@@ -9,8 +9,8 @@ from tasks.errors import InputError
 from tasks.horizon import HOUR
 from tasks.ingest.stamps import Stamps, read_date_and_time, read_stamps
 from tasks.ingest.table import Table
-from tasks.ingest.text import folded
 from tasks.site.series import Series
+from tasks.text import folded
 
 SAMPLE_ROWS = 300
 ENDS = r"\b(?:end|ending|ends|ended|to|until|bis|ende|til|fin|he|hourending|endtime|enddate)\b"

@@ -9,13 +9,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
+from tasks.evaluate.figures import money
 from tasks.evaluate.totals import TOTAL_TITLES, by_date, total_cells
 from tasks.evaluate.verdict import Standing, standings, standings_table, verdict
 from tasks.horizon import date_ranges
 from tasks.report.charts import GREY, Panel, colours, label
-from tasks.report.day import money
 from tasks.report.page import page
 from tasks.site.schema import HINDSIGHT, NOMINAL, Site
+from tasks.stored import choice_in
 
 Plans = Sequence[Mapping[str, Any]]
 NOTES = (
@@ -69,9 +70,7 @@ def _worst_dates(costs: pd.DataFrame) -> list[tuple[str, list[str], list[list[st
 
 
 def _picks(plans: Plans) -> list[tuple[str, list[str], list[list[str]]]]:
-    picks = Counter(
-        plan["details"]["auto"]["picked"] for plan in plans if "auto" in plan["details"]
-    )
+    picks = Counter(choice.picked for choice in map(choice_in, plans) if choice)
     return (
         [
             (

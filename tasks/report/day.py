@@ -1,20 +1,20 @@
 """All that is known of one horizon, as reports need it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic
 
 import numpy as np
 
 from solvers.arrays import Floats
-from tasks.chain import Result
+from tasks.evaluate.figures import money
 from tasks.horizon import Horizon
+from tasks.plans import FAILED, Result, SiteT
 from tasks.site.schema import HINDSIGHT, NOMINAL
-from tasks.solve.base import FAILED
 
 
 @dataclass(frozen=True)
-class Day:
-    site: Any
+class Day(Generic[SiteT]):
+    site: SiteT
     horizon: Horizon
     results: list[Result]
     actuals: dict[str, Floats]  # NaN where there is no reading
@@ -82,11 +82,5 @@ class Day:
         return f"On the actuals, {sentence}."
 
     def choices(self) -> list[str]:
-        picks = (
-            result.plan.details["auto"] for result in self.results if "auto" in result.plan.details
-        )
-        return [f"auto picked '{pick['picked']}': {pick['why']}." for pick in picks]
-
-
-def money(amount: float | None) -> str:
-    return "–" if amount is None else f"{amount:z,.2f}"
+        picks = (result.plan.choice for result in self.results)
+        return [f"auto picked '{pick.picked}': {pick.why}." for pick in picks if pick]

@@ -5,22 +5,24 @@ from typing import Any
 
 import pandas as pd
 
-from tasks.chain import Result
 from tasks.horizon import local_index
-from tasks.models import model_module
+from tasks.plans import Result
+from tasks.report.presenter import Presenter
+from tasks.site.schema import Site
 
+SCHEDULE = "schedule"
 FORMULA = re.compile(r"^(?=\s*[=+\-@]|[\t\r])")
 
 
-def plan_tables(site: Any, result: Result) -> dict[str, pd.DataFrame]:
+def plan_tables(result: Result, presenter: Presenter[Site]) -> dict[str, pd.DataFrame]:
     """The schedule, one row a step, and whatever else the model gives its operator."""
     times = local_index(result.horizon.edges[:-1], result.horizon.timezone)
     columns = {f"{asset}.{name}": values for (asset, name), values in result.plan.schedule.items()}
     schedule = pd.DataFrame(
         {"time": times} | {name: v.round(6) + 0.0 for name, v in columns.items()}
     )
-    own_tables = getattr(model_module("report", site.model), "tables", None)
-    return {"schedule": schedule} | (own_tables(result) if own_tables else {})
+    own = {name: make(result) for name, make in presenter.exports.items()}
+    return {SCHEDULE: schedule} | {name: table for name, table in own.items() if table is not None}
 
 
 def encode(table: pd.DataFrame, file_format: str) -> bytes:

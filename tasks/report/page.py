@@ -5,36 +5,27 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from tasks.models import model_module
 from tasks.report.charts import Panel, inline_svg
 from tasks.report.day import Day
 from tasks.report.panels import cost_panel, forecast_panels
+from tasks.report.presenter import Presenter
 from tasks.site.fields import duration_text
+from tasks.site.schema import Site
 
 
-def plant_panels(day: Day) -> list[Panel]:
-    return model_module("report", day.site.model).panels(day) if day.sound else []
-
-
-def plant_summary(day: Day) -> list[tuple[str, list[str], list[list[str]]]]:
-    """Any tables of the model's own: a heading, a header and rows."""
-    summary = getattr(model_module("report", day.site.model), "summary", None)
-    return summary(day) if summary else []
-
-
-def day_page(day: Day) -> str:
+def day_page(day: Day[Site], presenter: Presenter[Site]) -> str:
     site, horizon = day.site, day.horizon
     steps = f"{len(horizon):,} steps of {duration_text(horizon.step_seconds)}"
     return page(
         title=f"{site.name}, {horizon.date:%A} {horizon.date.day} {horizon.date:%B %Y}",
         subtitle=f"{site.model} model · {steps} · {site.timezone} · costs in {site.currency}",
         verdict=[day.verdict(), *day.choices()],
-        tables=[("", *day.cost_table()), *plant_summary(day)],
+        tables=[("", *day.cost_table()), *presenter.summary_of(day)],
         failures=[f"{r.name} failed: {r.plan.message}" for r in day.results if r.plan.message],
         warnings=day.warnings,
         sections={
             "Cost and forecasts": [cost_panel(day), *forecast_panels(day)] if day.sound else [],
-            "Plans": plant_panels(day),
+            "Plans": presenter.panels_of(day),
         },
     )
 

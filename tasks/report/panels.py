@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from solvers.arrays import Floats
-from tasks.chain import Result
+from tasks.evaluate.figures import money
 from tasks.fingerprint import fingerprint
 from tasks.horizon import Horizon
-from tasks.ingest.units import conversion
+from tasks.plans import Result
 from tasks.report.charts import (
     COLOURS,
     GREY,
@@ -24,19 +24,20 @@ from tasks.report.charts import (
     step_line,
     time_axis,
 )
-from tasks.report.day import Day, money
-from tasks.site.schema import HINDSIGHT
+from tasks.report.day import Day
+from tasks.site.schema import HINDSIGHT, Site
+from tasks.site.units import conversion
 
 
-def method_colours(day: Day) -> dict[str, str]:
+def method_colours(day: Day[Site]) -> dict[str, str]:
     return colours([result.name for result in day.results])
 
 
-def unit_of(day: Day, series: str) -> str:
+def unit_of(day: Day[Site], series: str) -> str:
     return conversion(day.site.series[series].unit, None, day.site.currency).unit
 
 
-def cost_panel(day: Day) -> Panel:
+def cost_panel(day: Day[Site]) -> Panel:
     def draw(axes: Axes) -> None:
         results = [result for result in day.sound if result.name != HINDSIGHT] or day.sound
         rows = np.arange(len(results))
@@ -60,7 +61,7 @@ def cost_panel(day: Day) -> Panel:
     return Panel("Planned, realised and hindsight cost", draw, note)
 
 
-def forecast_panels(day: Day) -> list[Panel]:
+def forecast_panels(day: Day[Site]) -> list[Panel]:
     """One panel for each series and each different forecast of it."""
     panels = []
     for series in list(day.site.needs())[:8]:
@@ -78,7 +79,7 @@ def forecast_panels(day: Day) -> list[Panel]:
     return panels
 
 
-def _draw_forecast(day: Day, series: str, results: list[Result], axes: Axes) -> None:
+def _draw_forecast(day: Day[Site], series: str, results: list[Result], axes: Axes) -> None:
     horizon = day.horizon
     forecast = results[0].forecast
     colour = method_colours(day)
@@ -97,7 +98,7 @@ def _draw_forecast(day: Day, series: str, results: list[Result], axes: Axes) -> 
 
 
 def schedule_panel(
-    day: Day, key: tuple[str, str], title: str, quantity: str, demand: str | None = None
+    day: Day[Site], key: tuple[str, str], title: str, quantity: str, demand: str | None = None
 ) -> list[Panel]:
     """One quantity of one asset under every method, if the plant has it."""
     curves = {r.name: r.plan.schedule[key] for r in day.sound if key in r.plan.schedule}
@@ -113,7 +114,7 @@ def schedule_panel(
     return [Panel(title, draw)] if curves else []
 
 
-def commitment_panel(day: Day) -> list[Panel]:
+def commitment_panel(day: Day[Site]) -> list[Panel]:
     """When each unit is on, with a stripe for each method."""
     units = list(
         dict.fromkeys(

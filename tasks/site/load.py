@@ -3,14 +3,15 @@
 import re
 import tomllib
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from pydantic import ValidationError
 
 from tasks.errors import InputError, suggest
-from tasks.ingest.text import decode, looks_garbled, read_bytes
-from tasks.models import MODELS, model_module
+from tasks.site.kinds import model_packages
 from tasks.site.schema import Site
+from tasks.text import decode, looks_garbled, read_bytes
 
 
 def load_site(path: Path | str) -> Site:
@@ -36,12 +37,13 @@ def read_site(path: Path) -> dict[str, Any]:
 
 
 def parse_site(settings: dict[str, Any], path: Path) -> Site:
-    model = str(settings.get("model", ""))
-    if model not in MODELS:
+    model, packages = str(settings.get("model", "")), model_packages()
+    if model not in packages:
         problem = f"unknown model '{model}'" if model else "the key 'model' is missing"
-        raise InputError(f"{path}: {problem}. {suggest(model, MODELS)}")
+        raise InputError(f"{path}: {problem}. {suggest(model, packages)}")
+    site_class: type[Site] = resolve_name(f"{packages[model]}.site:Site")
     try:
-        return model_module("site", model).Site.model_validate(settings)
+        return site_class.model_validate(settings)
     except ValidationError as error:
         problems = dict(_explain(detail, settings) for detail in error.errors())
         lines = (f"{path}: {key + ': ' if key else ''}{text}" for key, text in problems.items())

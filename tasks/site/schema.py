@@ -7,35 +7,27 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
 from tasks.errors import suggest
-from tasks.forecast import FORECASTERS
-from tasks.forecast.base import Forecaster
 from tasks.horizon import DAY, Horizon
-from tasks.ingest.units import Kind, conversion
-from tasks.models import MODELS
 from tasks.site.auto import AUTO, Auto
 from tasks.site.fields import Duration, Name, Section, Zone
+from tasks.site.kinds import ForecastKeys, SetKeys, forecast_kinds, of_kind, set_kinds
 from tasks.site.schedule import Schedule
 from tasks.site.series import Series
-from tasks.uncertainty import SETS
-from tasks.uncertainty.base import UncertaintySet
+from tasks.site.units import Kind, conversion
 
 NOMINAL, HINDSIGHT = "nominal", "hindsight"
 
 
-def _of_kind(given: Any, table: Mapping[str, type[Section]]) -> Any:
-    if not isinstance(given, dict):
-        return given
-    kind = str(given.get("kind", ""))
-    if kind not in table:
-        problem = f"unknown kind '{kind}'" if kind else "'kind' is missing"
-        raise ValueError(f"{problem}. {suggest(kind, table)}")
-    return table[kind].model_validate(given)
-
-
 class Method(Section):
-    forecast: SerializeAsAny[Forecaster] = FORECASTERS["rolling"](kind="rolling")
+    own_sets: ClassVar[Mapping[str, type[SetKeys]]] = {}  # those that only this model knows
+
+    forecast: SerializeAsAny[ForecastKeys] = Field(
+        default_factory=lambda: forecast_kinds()["rolling"](kind="rolling")
+    )
     """How to forecast. By default the mean of the last 14 days."""
-    uncertainty: SerializeAsAny[UncertaintySet] = SETS["none"](kind="none")
+    uncertainty: SerializeAsAny[SetKeys] = Field(
+        default_factory=lambda: set_kinds()["none"](kind="none")
+    )
     """What to plan for. By default the forecast's mean."""
 
     @property
@@ -46,14 +38,23 @@ class Method(Section):
     def history_days(self) -> int:
         return self.forecast.days + self.error_days
 
-    @field_validator("forecast", "uncertainty", mode="before")
+    @field_validator("forecast", mode="before")
     @classmethod
-    def _by_kind(cls, given: Any, info: Any) -> Any:
-        return _of_kind(given, FORECASTERS if info.field_name == "forecast" else SETS)
+    def _forecast_by_kind(cls, given: Any) -> Any:
+        return of_kind(given, forecast_kinds())
+
+    @field_validator("uncertainty", mode="before")
+    @classmethod
+    def _set_by_kind(cls, given: Any) -> Any:
+        return of_kind(given, {**set_kinds(), **cls.own_sets})
 
 
 class Site(Section):
     horizon_days: ClassVar[int] = 1
+    method_class: ClassVar[type[Method]] = Method
+    takes_sets: ClassVar[tuple[str, ...]] = ("none",)  # by kind
+    # More methods for `auto` to choose from, as a site file would give them.
+    own_candidates: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
 
     format: Literal[1] = 1
     """The version of the site file format."""
@@ -91,7 +92,7 @@ class Site(Section):
     @property
     def methods(self) -> dict[str, Method]:
         """Every method that plans from a forecast."""
-        return {NOMINAL: Method(), **self.method}
+        return {NOMINAL: self.method_class(), **self.method}
 
     @property
     def method_names(self) -> list[str]:
@@ -145,7 +146,7 @@ class Site(Section):
                 raise ValueError(
                     f"method.{name}.forecast: '{series}' must be a known_ahead series that the plant does not use"
                 )
-            for series, source in getattr(method.forecast, "series", {}).items():
+            for series, source in method.forecast.given_forecasts().items():
                 if series not in self.needs():
                     raise ValueError(
                         f"method.{name}.forecast: the plant has no series '{series}'. {suggest(series, self.needs())}"
@@ -165,10 +166,10 @@ class Site(Section):
         if HINDSIGHT in self.method:
             raise ValueError(f"method.{HINDSIGHT}: this method is built in. Choose another name")
         for name, method in self.method.items():
-            if method.uncertainty.kind not in MODELS[self.model]:
+            if method.uncertainty.kind not in self.takes_sets:
                 raise ValueError(
                     f"method.{name}.uncertainty: the {self.model} model does not take "
-                    f"'{method.uncertainty.kind}'. Choose from {', '.join(MODELS[self.model])}"
+                    f"'{method.uncertainty.kind}'. Choose from {', '.join(self.takes_sets)}"
                 )
         return self
 

@@ -15,15 +15,19 @@ from tasks.site.schema import Site
 def variants(path: Path, assignments: Sequence[str]) -> list[tuple[dict[str, Any], Site]]:
     """For every combination of `KEY=V1,V2,...`: the values, and the site under a name of its own."""
     original, choices = read_site(path), dict(map(_parse, assignments))
-    name, found = parse_site(original, path).name, []
+    site, found = parse_site(original, path), []
+    lists = [key for key, value in site if isinstance(value, list)]
     for values in product(*choices.values()):
         settings = deepcopy(original)
         chosen = dict(zip(choices, values, strict=True))
         for key, value in chosen.items():
-            _set(settings, key, value)
+            _set(settings, key, value, lists)
         label = ", ".join(f"{key}={value}" for key, value in chosen.items())
         found.append(
-            (chosen, parse_site(settings, path).model_copy(update={"name": f"{name} [{label}]"}))
+            (
+                chosen,
+                parse_site(settings, path).model_copy(update={"name": f"{site.name} [{label}]"}),
+            )
         )
     return found
 
@@ -50,7 +54,7 @@ def _literal(text: str) -> Any:
         return text
 
 
-def _set(settings: Any, key: str, value: Any) -> None:
+def _set(settings: Any, key: str, value: Any, lists: Sequence[str]) -> None:
     """An entry of a list, such as a unit, is reached by its name or by its number from 1."""
     *parents, last = key.split(".")
     for depth, part in enumerate(parents):
@@ -58,11 +62,7 @@ def _set(settings: Any, key: str, value: Any) -> None:
             settings = {str(n + 1): entry for n, entry in enumerate(settings)} | {
                 e["name"]: e for e in settings if isinstance(e, dict) and "name" in e
             }
-        elif (
-            isinstance(settings, dict)
-            and parents[:depth] != ["method"]
-            and part not in ("unit", "battery", "heat_store")
-        ):
+        elif isinstance(settings, dict) and parents[:depth] != ["method"] and part not in lists:
             settings.setdefault(part, {})
         if not isinstance(settings, dict) or part not in settings:
             raise InputError(

@@ -4,7 +4,6 @@ from tasks.forecast.base import Forecast
 from tasks.uncertainty.base import Uncertainty, UncertaintySet
 from tasks.uncertainty.box import Box, Budget, Spike
 from tasks.uncertainty.divergence import Kl, KlChance
-from tasks.uncertainty.inflows import VarSet
 from tasks.uncertainty.plain import Expected, NoUncertainty
 
 SETS: dict[str, type[UncertaintySet]] = {
@@ -13,7 +12,6 @@ SETS: dict[str, type[UncertaintySet]] = {
     "box": Box,
     "spike": Spike,
     "budget": Budget,
-    "var": VarSet,
     "kl": Kl,
     "kl-chance": KlChance,
 }

@@ -9,7 +9,6 @@ from tasks.forecast.base import Forecast
 from tasks.site.fields import Fraction, NonNegative, Positive
 from tasks.uncertainty.base import Uncertainty, UncertaintySet
 from tasks.uncertainty.conformal import half_widths
-from tasks.uncertainty.inflows import seasonal_budget
 
 ERROR_DAYS = 35
 
@@ -49,12 +48,9 @@ class Box(UncertaintySet):
             upper = {name: mean[name] + (self.width or 0) * std[name] for name in mean}
         return Uncertainty(self, forecast, lower, upper)
 
-    def needs_size(self) -> bool:
-        return True
-
     @model_validator(mode="after")
     def _check_size(self) -> Self:
-        if self.needs_size() and [self.width, self.quantiles, self.coverage].count(None) != 2:
+        if [self.width, self.quantiles, self.coverage].count(None) != 2:
             raise ValueError("give one of 'width', 'coverage' and 'quantiles'")
         if self.quantiles and self.quantiles[0] > self.quantiles[1]:
             raise ValueError("'quantiles' must be [low, high]")
@@ -64,17 +60,8 @@ class Box(UncertaintySet):
 class Budget(Box):
     """Plan for a box in which each series strays only so far in total."""
 
-    budget: NonNegative | None = None
-    """For a district: the most that a series' errors add up to over the horizon, in half-intervals.
-    The hydrothermal model instead bounds sums of inflows by `quantiles`, by default 2.5% and 97.5%."""
-
-    def build(self, forecast: Forecast) -> Uncertainty:
-        if self.budget is None:
-            return seasonal_budget(self, forecast, self.quantiles or (0.025, 0.975))
-        return super().build(forecast)
-
-    def needs_size(self) -> bool:
-        return self.budget is not None
+    budget: NonNegative
+    """The most that a series' errors add up to over the horizon, in half-intervals."""
 
 
 class Spike(Box):

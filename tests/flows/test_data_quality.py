@@ -4,7 +4,7 @@ import re
 import pandas as pd
 import pytest
 
-from flows.artifacts import plain
+from flows.runtime.artifacts import plain
 from tests.support import TurbineSite, cli, contents, meter
 
 

@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 from tasks.errors import InputError
-from tasks.examples.district import BARAN_WU
-from tasks.ingest.district_tables import read_feeder, read_heat_network
 from tasks.ingest.matpower import read_case
-from tasks.site.district import Feeder, HeatNetwork
+from tasks.models.district.example import BARAN_WU
+from tasks.models.district.networks import read_feeder, read_heat_network
+from tasks.models.district.site import Feeder, HeatNetwork
 from tests.support import SHARED, Example, backfill, needs_shared
 
 CASE = """function mpc = feeder

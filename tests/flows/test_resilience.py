@@ -13,7 +13,7 @@ from contextlib import ExitStack
 import pytest
 from distributed import Client
 
-from flows.server import free_port
+from flows.runtime.server import free_port
 from tests.support import (
     HEDGEWATT,
     TurbineSite,
@@ -29,8 +29,8 @@ from warehouse.queries import query
 RANGE = ("--from=2025-01-16", "--to=2025-02-15")
 # The same command, storing after every plan, and saying when its imports are done.
 EAGER = """
-import flows.cli, flows.commands.backfill, flows.lanes, tasks.solve.turbine
-flows.lanes.STORE_EVERY_SECONDS = 0
+import flows.cli, flows.cli.backfill, flows.runtime.lanes, tasks.models.turbine.plan
+flows.runtime.lanes.STORE_EVERY_SECONDS = 0
 print(flush=True)
 flows.cli.main()
 """

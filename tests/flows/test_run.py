@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from tasks.solve import turbine
+from tasks.models import turbine
 from tests.support import TurbineSite, cli, contents, meter, row_counts
 
 PLANNED = ("forecasts", "scenarios", "bounds", "schedules")
@@ -141,7 +141,7 @@ def test_a_plan_starts_where_the_last_one_ended(site):
 
 
 def test_a_plan_that_fails_its_audit_is_stored_as_failed_and_loses_no_other(site, monkeypatch):
-    honest = turbine.solve
+    honest = turbine.MODEL.solve
 
     def faulty(problem, uncertainty):
         plan = honest(problem, uncertainty)
@@ -152,7 +152,7 @@ def test_a_plan_that_fails_its_audit_is_stored_as_failed_and_loses_no_other(site
             else plan
         )
 
-    monkeypatch.setattr(turbine, "solve", faulty)
+    monkeypatch.setattr(turbine, "MODEL", replace(turbine.MODEL, solve=faulty))
     results = site.run(code=1)
     assert [name for name, r in results.items() if r["status"] == "failed"] == ["box"]
     assert results["box"]["objective"] is None

@@ -13,7 +13,7 @@ import httpx
 import psutil
 import pytest
 
-from flows.server import free_port
+from flows.runtime.server import free_port
 from tasks.site.schedule import Schedule
 from tests.support import HEDGEWATT, TurbineSite, command, eventually, meter
 from warehouse.queries import query

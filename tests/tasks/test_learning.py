@@ -128,16 +128,14 @@ def test_auto_follows_its_aim_but_not_noise():
         for day in range(60)
     ]
     assert [
-        choose(Auto(aim=aim), names, record)["picked"] for aim in ("mean", "cvar", "violations")
+        choose(Auto(aim=aim), names, record).picked for aim in ("mean", "cvar", "violations")
     ] == ["gambler", "safe", "safe"]
-    assert (
-        choose(Auto(aim="violations", max_violation_rate=0.25), names, record)["picked"] == "usual"
-    )
-    assert "only 3 earlier" in choose(Auto(), names, record[:3])["why"]
+    assert choose(Auto(aim="violations", max_violation_rate=0.25), names, record).picked == "usual"
+    assert "only 3 earlier" in choose(Auto(), names, record[:3]).why
     close = [{"usual": [100, 0], "gambler": [99.9 + 20 * (-1) ** day, 0]} for day in range(60)]
-    assert choose(Auto(), names, close)["picked"] == "usual"
+    assert choose(Auto(), names, close).picked == "usual"
     steady = [day | {"safe": [99.95, 0]} for day in close]  # dearer than the gambler, but surely
-    assert choose(Auto(), names, steady)["picked"] == "safe"
+    assert choose(Auto(), names, steady).picked == "safe"
 
 
 def test_the_verdict_tells_a_saving_from_noise():

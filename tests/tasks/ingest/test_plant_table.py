@@ -4,11 +4,11 @@ import pandas as pd
 import pytest
 
 from tasks.errors import InputError
-from tasks.examples.write import write_example
 from tasks.ingest.plant_table import PlantTable
+from tasks.models.examples import write_example
+from tasks.models.model import load_plant
 from tasks.site.load import load_site
 from tasks.site.series import Layout
-from tasks.solve.base import load_plant
 
 
 def read(folder, text, name="buses.csv"):

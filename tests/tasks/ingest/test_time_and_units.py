@@ -4,7 +4,7 @@ import pytest
 
 from tasks.errors import InputError
 from tasks.ingest.readings import Readings
-from tasks.ingest.units import Kind, conversion
+from tasks.site.units import Kind, conversion
 from tests.support import read_series, utc
 
 CHANGES = [

@@ -1,0 +1,287 @@
+"""The commands and their arguments. It imports nothing heavy, so that `--help` answers at once."""
+
+import datetime
+import gc
+import os
+import sys
+from collections.abc import Callable
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+
+import typer
+
+from flows.runtime.environment import COMMAND_LINE, set_defaults
+from flows.runtime.request import Request
+from tasks.errors import InputError, PassingError
+from tasks.models import MODELS
+from warehouse.errors import BadRequestError, WarehouseError
+
+if TYPE_CHECKING:
+    from flows.cli.terminal import Terminal
+
+app = typer.Typer(
+    help="Plan a power or heat plant under uncertainty, and see what each plan really cost.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _date(text: str) -> datetime.date:
+    try:
+        day = datetime.date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a date. Write it like 2025-02-05.") from None
+    if not 1900 <= day.year <= 2200:
+        raise typer.BadParameter("the year must be from 1900 to 2200.")
+    return day
+
+
+def _date_option(name: str, text: str) -> Any:
+    return typer.Option(name, parser=_date, metavar="YYYY-MM-DD", help=text)
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    PARQUET = "parquet"
+
+
+Site = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+Day = Annotated[datetime.date | None, _date_option("--date", "The horizon's first local date.")]
+Sites = Annotated[list[Path], typer.Argument(metavar="SITE...", help="The site files.")]
+FIRST = _date_option("--from", "The first local date.")
+LAST = _date_option("--to", "The last.")
+First = Annotated[datetime.date | None, FIRST]
+Last = Annotated[datetime.date | None, LAST]
+Independent = Annotated[bool, typer.Option("--independent", help="Carry no state between dates.")]
+Threads = Annotated[int | None, typer.Option(min=1, help="Threads. By default one for each core.")]
+Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Methods = Annotated[
+    list[str] | None, typer.Option("--method", metavar="NAME", help="Repeatable. By default all.")
+]
+Warehouse = Annotated[
+    Path | None, typer.Option(help="By default hedgewatt.duckdb beside the site file.")
+]
+NoPrefect = Annotated[bool, typer.Option("--no-prefect", help="Run untracked, with no server.")]
+Json = Annotated[
+    bool, typer.Option("--json", help="One JSON object on stdout, all else on stderr.")
+]
+
+
+def _call(command: Callable[["Terminal"], int], as_json: bool = False) -> NoReturn:
+    """Run a command, and turn faults into messages and exit codes."""
+    from flows.cli.terminal import Terminal
+
+    terminal = Terminal(as_json)
+    try:
+        code = command(terminal)
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = 0
+    except (InputError, PassingError, WarehouseError, OSError) as error:
+        terminal.error(str(error))
+        terminal.json({"error": str(error)})
+        code = 2 if isinstance(error, InputError | BadRequestError) else 1
+    raise typer.Exit(code)
+
+
+def _request(
+    dates: tuple[datetime.date, datetime.date],
+    methods: list[str] | None,
+    independent: bool,
+    workers: int | None,
+    dask: str | None,
+    warehouse: Path | None,
+) -> Request:
+    if workers and dask:
+        raise typer.BadParameter("give either --workers or --dask.")
+    return Request(*dates, methods, independent, workers, dask, str(warehouse or "") or None)
+
+
+def _range(day: Day, first: First, last: Last) -> tuple[Day, Day]:
+    if day and (first or last):
+        raise typer.BadParameter("give either --date, or --from and --to.")
+    return day or first, day or last
+
+
+@app.command()
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("hedgewatt-demo"),
+    no_prefect: NoPrefect = False,
+) -> None:
+    """Backfill, plan and report on a built-in site with generated data."""
+    from flows.cli.examples import demo
+
+    _call(lambda terminal: demo(terminal, folder, no_prefect))
+
+
+@app.command()
+def init(
+    example: Annotated[str, typer.Argument(metavar="EXAMPLE", help=" | ".join(MODELS))],
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    until: Annotated[datetime.date | None, _date_option("--until", "By default today.")] = None,
+) -> None:
+    """Write an example site file and generated data."""
+    from flows.cli.examples import init
+
+    _call(lambda terminal: init(terminal, example, folder, until))
+
+
+@app.command()
+def check(
+    site: Site,
+    date: Annotated[
+        datetime.date | None, _date_option("--date", "For a url: download what this date needs.")
+    ] = None,
+    warehouse: Warehouse = None,
+    as_json: Json = False,
+) -> None:
+    """Validate a site, and show how each series was read."""
+    from flows.cli.check import check
+
+    _call(lambda terminal: check(terminal, site, date, warehouse), as_json)
+
+
+@app.command()
+def run(
+    site: Site,
+    date: Day = None,
+    method: Methods = None,
+    warehouse: Warehouse = None,
+    no_prefect: NoPrefect = False,
+    as_json: Json = False,
+) -> None:
+    """Plan one horizon, by default the next, with each method."""
+    from flows.cli.run import run
+
+    _call(lambda terminal: run(terminal, site, date, method or [], warehouse, no_prefect), as_json)
+
+
+@app.command()
+def backfill(
+    sites: Sites,
+    first: Annotated[datetime.date, FIRST],
+    last: Annotated[datetime.date, LAST],
+    method: Methods = None,
+    warehouse: Warehouse = None,
+    independent: Independent = False,
+    workers: Threads = None,
+    dask: Dask = None,
+    no_prefect: NoPrefect = False,
+    as_json: Json = False,
+) -> None:
+    """Plan a range of dates as the daily runs would have, skipping what is current."""
+    request = _request((first, last), method, independent, workers, dask, warehouse)
+    from flows.cli.backfill import backfill
+
+    _call(lambda terminal: backfill(terminal, sites, request, no_prefect), as_json)
+
+
+@app.command()
+def sweep(
+    site: Site,
+    assignments: Annotated[
+        list[str], typer.Option("--set", metavar="KEY=V1,V2,...", help="Repeatable.")
+    ],
+    first: Annotated[datetime.date, FIRST],
+    last: Annotated[datetime.date, LAST],
+    method: Methods = None,
+    warehouse: Warehouse = None,
+    independent: Independent = False,
+    workers: Threads = None,
+    dask: Dask = None,
+    no_prefect: NoPrefect = False,
+    as_json: Json = False,
+) -> None:
+    """Backfill a site once for each value of any method or plant key."""
+    request = _request((first, last), method, independent, workers, dask, warehouse)
+    from flows.cli.sweep import sweep
+
+    _call(lambda terminal: sweep(terminal, site, assignments, request, no_prefect), as_json)
+
+
+@app.command()
+def serve(
+    sites: Sites,
+    port: Annotated[int, typer.Option(min=1, max=65_535)] = 4200,
+    host: Annotated[
+        str, typer.Option(help="Beyond loopback, a password is required.")
+    ] = "127.0.0.1",
+    warehouse: Warehouse = None,
+) -> None:
+    """Start Prefect's server and UI, and plan each site on its schedule."""
+    from flows.cli.serve import serve
+
+    _call(lambda terminal: serve(terminal, sites, host, port, warehouse))
+
+
+@app.command()
+def report(
+    site: Site,
+    date: Day = None,
+    first: First = None,
+    last: Last = None,
+    warehouse: Warehouse = None,
+    out: Annotated[Path | None, typer.Option(help="The HTML file to write.")] = None,
+) -> None:
+    """Write the report of a date or a range; by default of the latest date, and of all."""
+    from flows.cli.read import report
+
+    _call(lambda terminal: report(terminal, site, _range(date, first, last), warehouse, out))
+
+
+@app.command()
+def export(
+    site: Site,
+    date: Day = None,
+    first: First = None,
+    last: Last = None,
+    method: Methods = None,
+    file_format: Annotated[Format, typer.Option("--format", case_sensitive=False)] = Format.CSV,
+    view: Annotated[str | None, typer.Option(help="Export this warehouse view instead.")] = None,
+    snapshot: Annotated[Path | None, typer.Option(help="Copy the warehouse here instead.")] = None,
+    mps: Annotated[bool, typer.Option("--mps", help="Write each method's model instead.")] = False,
+    warehouse: Warehouse = None,
+    out: Annotated[Path | None, typer.Option(help="The folder to write to.")] = None,
+) -> None:
+    """Write stored schedules, by default the latest, as CSV or Parquet."""
+    from flows.cli.read import export_schedules, export_snapshot, export_view
+
+    options = _range(date, first, last), method or [], warehouse, out, file_format.value
+    if mps:
+        from flows.cli.mps import export_mps
+
+        _call(lambda terminal: export_mps(terminal, site, date, method or [], warehouse, out))
+    if snapshot:
+        _call(lambda terminal: export_snapshot(terminal, site, warehouse, snapshot))
+    if view:
+        _call(lambda terminal: export_view(terminal, site, view, *options))
+    _call(lambda terminal: export_schedules(terminal, site, *options))
+
+
+@app.command()
+def sql(
+    site: Site,
+    query: Annotated[str, typer.Argument(metavar="QUERY", help="One SELECT statement.")],
+    warehouse: Warehouse = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Query the warehouse, read-only."""
+    from flows.cli.read import sql
+
+    _call(lambda terminal: sql(terminal, site, query, warehouse, as_csv), as_json)
+
+
+def main() -> None:
+    set_defaults(COMMAND_LINE)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    # Imports make a million lasting objects, which the collector would walk again and again.
+    gc.set_threshold(50_000)
+    try:
+        app(prog_name="hedgewatt")
+    finally:
+        gc.freeze()

@@ -1,0 +1,96 @@
+"""`check`: how each series was read. It writes nothing."""
+
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flows.cli.terminal import Terminal
+from flows.ledger.inputs import dates_needed, next_date, warehouse_path, with_stored_readings
+from tasks.horizon import DAY, date_ranges, local_time
+from tasks.ingest.coverage import plannable_dates
+from tasks.ingest.series import Ingested
+from tasks.ingest.stage import ingest
+from tasks.models.model import load_plant
+from tasks.site.fields import duration_text
+from tasks.site.load import load_site
+from tasks.site.schema import HINDSIGHT, Site
+
+GAPS_SHOWN = 5
+
+
+def check(terminal: Terminal, path: Path, day: date | None, warehouse: Path | None) -> int:
+    site = load_site(path)
+    load_plant(site, path)
+    day = day or next_date(site)
+    ingested = ingest(site, path, dates_needed(site, day, day + timedelta(site.horizon_days)))
+    facts = {name: _facts(site, name, series) for name, series in ingested.items()}
+    terminal.say(
+        f"{site.name}: {site.model} model, steps of {duration_text(site.step_seconds)}, {site.timezone}"
+    )
+    for name, own in facts.items():
+        terminal.say(f"\nseries.{name}", "bold")
+        for title, value in own.items():
+            for line in value if isinstance(value, list) else [value]:
+                terminal.say(f"  {title:<11}{line}", "yellow" if title == "warning" else "")
+
+    readings = with_stored_readings(site, ingested, warehouse_path(path, warehouse), site.name)
+    dates = plannable_dates(site, {name: readings[name] for name in site.needs()})
+    ranges = {name: date_ranges(days) for name, days in dates.items()}
+    terminal.say("\nDates that can be planned", "bold")
+    for name, text in ranges.items():
+        terminal.say(
+            f"  {name:<10} {text or 'none'}{' (and settled)' if name == HINDSIGHT else ''}"
+        )
+    terminal.json({"site": site.name, "series": facts, "dates": ranges})
+    if any(days for name, days in dates.items() if name != HINDSIGHT):
+        return 0
+    terminal.error(f"{path}: no date can be planned. The series must share enough whole days.")
+    return 2
+
+
+def _facts(site: Site, name: str, series: Ingested) -> dict[str, Any]:
+    readings, settings, sources = series.readings, site.series[name], series.sources
+    lengths, counts = np.unique(readings.end - readings.start, return_counts=True)
+    common = lengths[counts >= min(counts.max(), max(24, len(readings) / 100))]
+    low, high = readings.value.min(), readings.value.max()
+    return {
+        "source": sources[0]
+        if len(sources) == 1
+        else f"{len(sources)} files, {sources[0]} to {sources[-1]}",
+        "period": f"{_moment(site, readings.start[0])} to {_moment(site, readings.end[-1])}",
+        "resolution": f"{' and '.join(map(duration_text, common))}, {len(readings):,} readings",
+        "zone": series.zone,
+        "unit": series.unit
+        if settings.unit == series.unit
+        else f"{series.unit}, from {settings.unit}",
+        "range": f"{low:.6g} to {high:.6g} {series.unit}, mean {readings.value.mean():.6g}",
+        "gaps": _gaps(site, name, series) or ["none"],
+        "guess": series.guesses,
+        "warning": series.warnings + [doubt.describe(site.timezone) for doubt in series.doubts],
+    }
+
+
+def _gaps(site: Site, name: str, series: Ingested) -> list[str]:
+    start, end = series.readings.gaps()
+    longest = site.series[name].max_gap.total_seconds()
+    lines = []
+    for is_short, fate in ((True, "filled"), (False, "not filled, so their days are left out")):
+        chosen = np.flatnonzero((end - start <= longest) == is_short)
+        if len(chosen):
+            size = f"{'up to' if is_short else 'longer than'} {duration_text(longest)} ('max_gap')"
+            lines.append(f"{len(chosen):,} {size}: {fate}")
+            lines += [
+                f"  {_moment(site, start[gap])}, for {_length(end[gap] - start[gap])}"
+                for gap in chosen[:GAPS_SHOWN]
+            ]
+    return lines
+
+
+def _length(seconds: int) -> str:
+    return f"{seconds / DAY:.1f} days" if seconds > 3 * DAY else duration_text(seconds)
+
+
+def _moment(site: Site, instant: int) -> str:
+    return f"{local_time(instant, site.timezone):%Y-%m-%d %H:%M %Z}"

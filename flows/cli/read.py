@@ -1,0 +1,111 @@
+"""`report`, `export` and `sql`: the commands that only read the warehouse."""
+
+import sys
+from datetime import date
+from pathlib import Path
+
+from flows.cli.terminal import Terminal
+from flows.ledger import outputs
+from flows.ledger.inputs import warehouse_path
+from tasks.errors import InputError, suggest
+from tasks.report.export import encode
+from tasks.site.load import load_site
+from warehouse.connection import snapshot
+from warehouse.queries import VIEWS, query
+
+Dates = tuple[date | None, date | None]
+
+
+def report(
+    terminal: Terminal, path: Path, dates: Dates, warehouse: Path | None, out: Path | None
+) -> int:
+    site, store = load_site(path), warehouse_path(path, warehouse)
+    planned = outputs.planned_dates(site, store, *dates)
+    is_range = len(planned) > 1 and (any(dates) or not out)
+    if is_range:
+        terminal.say(
+            str(
+                outputs.write_range_report(
+                    site, store, outputs.read_range(site, store, planned), out
+                )
+            )
+        )
+    if not (is_range and any(dates)):
+        terminal.say(
+            str(outputs.write_report(outputs.read_day(site, store, planned[-1]), store, out))
+        )
+    return 0
+
+
+def export_schedules(
+    terminal: Terminal,
+    path: Path,
+    dates: Dates,
+    methods: list[str],
+    warehouse: Path | None,
+    out: Path | None,
+    file_format: str,
+) -> int:
+    site, store = load_site(path), warehouse_path(path, warehouse)
+    planned = outputs.planned_dates(site, store, *dates)
+    written, seen = [], set()
+    for day in planned if any(dates) else planned[-1:]:
+        shown = outputs.read_day(site, store, day)
+        seen |= {result.name for result in shown.results if result.plan.schedule}
+        folder = out or outputs.export_folder(site, store)
+        written += outputs.write_schedules(shown, methods, folder, file_format)
+    terminal.say("\n".join(map(str, written)))
+    for name in set(methods) - seen:
+        raise InputError(
+            f"there is no sound plan of '{name}' for those dates. {suggest(name, sorted(seen))}"
+        )
+    if not written:
+        raise InputError("every plan for those dates failed, so there is no schedule to export.")
+    return 0
+
+
+def export_view(
+    terminal: Terminal,
+    path: Path,
+    view: str,
+    dates: Dates,
+    methods: list[str],
+    warehouse: Path | None,
+    out: Path | None,
+    file_format: str,
+) -> int:
+    site, store = load_site(path), warehouse_path(path, warehouse)
+    if view not in VIEWS:
+        raise InputError(f"there is no view '{view}'. {suggest(view, VIEWS)}")
+    file = (out or outputs.export_folder(site, store)) / f"{view}.{file_format}"
+    span = dates[0] or date.min, dates[1] or date.max
+    terminal.say(str(outputs.write_view(site, store, view, span, methods, file)))
+    return 0
+
+
+def export_snapshot(terminal: Terminal, path: Path, warehouse: Path | None, copy: Path) -> int:
+    snapshot(warehouse_path(path, warehouse), copy)
+    terminal.say(str(copy))
+    return 0
+
+
+def sql(
+    terminal: Terminal, path: Path, statement: str, warehouse: Path | None, as_csv: bool
+) -> int:
+    if not path.is_file():
+        raise InputError(f"{path} is not a site file. Check the path.")
+    table = query(warehouse_path(path, warehouse), statement)
+    if terminal.as_json:
+        terminal.json({"rows": table.to_pylist()})
+    elif as_csv:
+        sys.stdout.buffer.write(encode(table.to_pandas(), "csv"))
+    else:
+        shown = zip(*(column.to_pylist() for column in table.slice(0, 1_000).columns), strict=True)
+        terminal.table(table.column_names, ([_cell(value) for value in row] for row in shown))
+        if len(table) > 1_000:
+            terminal.say(f"The first 1,000 of {len(table):,} rows. --csv gives them all.")
+    return 0
+
+
+def _cell(value: object) -> str:
+    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,51 @@
+"""One site's stored plans over a range of dates, and the results that wait to join them."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+from flows.ledger.inputs import Inputs, has_content
+from tasks.plans import FAILED
+from tasks.site.auto import Auto
+from warehouse.connection import transaction
+from warehouse.plans import Entry, Row, mark_live, read_plans, store_entries
+
+# The longest memory that a plant has is that of its monthly peak.
+MEMORY = timedelta(days=31)
+
+
+class Book:
+    def __init__(self, inputs: Inputs, first: date, last: date) -> None:
+        self._site, self._warehouse = inputs.site.name, inputs.warehouse
+        self._unstored: list[Entry] = []
+        self.rows: dict[tuple[str, date], Row] = {}  # by method and date
+        reach = max(MEMORY, timedelta((inputs.site.auto or Auto()).days + 7))
+        if has_content(self._warehouse):
+            with transaction(self._warehouse) as connection:
+                rows = read_plans(connection, self._site, first - reach, last)
+            self.rows = {(row["method"], row["date"]): row for row in rows}
+
+    def before(self, method: str, day: date, days: int) -> list[Row]:
+        """A method's plans that start in so many days before a date, oldest first."""
+        rows = (self.rows.get((method, day - timedelta(back))) for back in range(days, 0, -1))
+        return [row for row in rows if row]
+
+    def add(self, row: Row, entry: Entry) -> None:
+        """Later jobs see the row at once, and the warehouse the entry at the next `store`."""
+        self.rows[row["method"], row["date"]] = row
+        self._unstored.append(entry)
+
+    def store(self) -> None:
+        if self._unstored:
+            with transaction(self._warehouse, write=True) as connection:
+                store_entries(connection, self._site, self._unstored)
+            self._unstored = []
+
+    def issue(self, day: date, names: Sequence[str]) -> None:
+        """Store, and in the same transaction mark these methods' plans as gone out to the plant."""
+        with transaction(self._warehouse, write=True) as connection:
+            if self._unstored:
+                store_entries(connection, self._site, self._unstored)
+            rows = read_plans(connection, self._site, day, day)
+            fresh = [row for row in rows if row["status"] != FAILED and not row["is_live"]]
+            mark_live(connection, [row["plan_id"] for row in fresh if row["method"] in names])
+        self._unstored = []

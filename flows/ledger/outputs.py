@@ -1,0 +1,112 @@
+"""Reports and exports. They are made from the warehouse, and go beside it."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+from flows.ledger import records
+from tasks.errors import InputError
+from tasks.files import file_name, write_atomically
+from tasks.horizon import date_ranges
+from tasks.ingest.readings import Readings
+from tasks.models.model import model_of
+from tasks.plans import FAILED
+from tasks.report.backfill import backfill_page
+from tasks.report.day import Day
+from tasks.report.export import SCHEDULE, encode, plan_tables
+from tasks.report.page import day_page
+from tasks.site.schema import HINDSIGHT, Site
+from warehouse.connection import transaction
+from warehouse.plans import Row, plan_dates, read_plans
+from warehouse.queries import read_view
+from warehouse.readings import read_readings
+
+
+def planned_dates(site: Site, warehouse: Path, first: date | None, last: date | None) -> list[date]:
+    """The dates in a range that have plans. There is at least one."""
+    with transaction(warehouse) as connection:
+        dates = plan_dates(connection, site.name)
+    if chosen := [day for day in dates if (first or date.min) <= day <= (last or date.max)]:
+        return chosen
+    others = f"It has {date_ranges(dates)}." if dates else "Run the site first."
+    raise InputError(f"{warehouse} has no plan of '{site.name}' for those dates. {others}")
+
+
+def read_day(site: Site, warehouse: Path, day: date, warnings: Sequence[str] = ()) -> Day[Site]:
+    horizon = site.horizon(day)
+    with transaction(warehouse) as connection:
+        rows = read_plans(connection, site.name, day, day)
+        results = [records.read_result(connection, row) for row in rows]
+        stored = read_readings(connection, site.name, horizon.start, horizon.end)
+    readings = {name: Readings(**stored[name]) for name in site.series if name in stored}
+    actuals = {name: each[~each.is_filled].means(horizon.edges) for name, each in readings.items()}
+    results.sort(key=lambda result: site.rank(result.name))
+    notes = [*warnings, *(text for result in results for text in result.warnings)]
+    return Day(site, horizon, results, actuals, list(dict.fromkeys(notes)))
+
+
+def read_range(site: Site, warehouse: Path, dates: list[date]) -> list[Row]:
+    with transaction(warehouse) as connection:
+        return read_plans(connection, site.name, dates[0], dates[-1])
+
+
+def write_report(day: Day[Site], warehouse: Path, out: Path | None = None) -> Path:
+    name = f"{file_name(day.site.name)}-{day.horizon.date}.html"
+    return write_atomically(
+        out or warehouse.parent / "reports" / name,
+        day_page(day, model_of(day.site).presenter).encode(),
+    )
+
+
+def write_range_report(
+    site: Site, warehouse: Path, rows: list[Row], out: Path | None = None
+) -> Path:
+    first, last = (end(row["date"] for row in rows) for end in (min, max))
+    name = f"{file_name(site.name)}-{first}-to-{last}.html"
+    return write_atomically(
+        out or warehouse.parent / "reports" / name, backfill_page(site, rows).encode()
+    )
+
+
+def export_folder(site: Site, warehouse: Path) -> Path:
+    return warehouse.parent / "exports" / file_name(site.name)
+
+
+def write_schedules(
+    day: Day[Site], methods: Sequence[str], folder: Path, file_format: str
+) -> list[Path]:
+    """Each sound plan's tables, as DATE-METHOD-TABLE. No methods means all."""
+    return [
+        write_atomically(
+            folder / f"{day.horizon.date}-{file_name(result.name)}-{name}.{file_format}",
+            encode(table, file_format),
+        )
+        for result in day.results
+        if result.plan.status != FAILED and (not methods or result.name in methods)
+        for name, table in plan_tables(result, model_of(day.site).presenter).items()
+    ]
+
+
+def write_view(
+    site: Site, warehouse: Path, view: str, dates: tuple[date, date], methods: list[str], path: Path
+) -> Path:
+    table = read_view(warehouse, view, site.name, dates, site.timezone, methods)
+    return write_atomically(path, encode(table.to_pandas(), path.suffix[1:]))
+
+
+def publish(
+    site: Site, warehouse: Path, day: date, methods: Sequence[str], warnings: Sequence[str]
+) -> tuple[Day[Site], Path, list[Path]]:
+    """A run's outputs. The schedules go first: a controller is waiting for them."""
+    shown = read_day(site, warehouse, day, warnings)
+    issued = [name for name in methods if name != HINDSIGHT]
+    # A controller must not pick up an earlier schedule of a plan that has now failed.
+    for failed in (result.name for result in shown.results if result.plan.status == FAILED):
+        for table in (SCHEDULE, *model_of(site).presenter.exports):
+            (export_folder(site, warehouse) / f"{day}-{file_name(failed)}-{table}.csv").unlink(
+                missing_ok=True
+            )
+    exports = (
+        write_schedules(shown, issued, export_folder(site, warehouse), "csv") if issued else []
+    )
+    return shown, write_report(shown, warehouse), exports

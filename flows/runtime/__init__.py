@@ -1,0 +1,1 @@
+"""Where work runs: Prefect's server, runner, task runs and artifacts; threads and Dask."""

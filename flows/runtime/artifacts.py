@@ -1,0 +1,65 @@
+"""What a flow run shows in the Prefect UI."""
+
+import base64
+import re
+from collections.abc import Sequence
+
+from prefect.artifacts import create_markdown_artifact
+
+from flows.ledger.outcomes import Backfill, Run
+from tasks.evaluate.totals import totals_table
+from tasks.files import file_name
+from tasks.models.model import model_of
+from tasks.report.charts import render
+
+
+def attach_run(run: Run) -> None:
+    day = run.day
+    heading = f"# {plain(day.site.name)} {day.horizon.date}"
+    costs = [
+        heading,
+        plain(day.verdict()),
+        table(*day.cost_table()),
+        f"Report: {plain(str(run.report))}",
+    ]
+    attach(day.site.name, "costs", costs)
+    for panel in model_of(day.site).presenter.panels_of(day)[:1]:
+        picture = base64.b64encode(render(panel, "png")).decode()
+        image = f"![schedule](data:image/png;base64,{picture})"
+        attach(day.site.name, "schedule", [heading, f"## {plain(panel.title)}", image])
+    _attach_warnings(day.site.name, heading, run.failures + run.warnings)
+
+
+def attach_backfill(names: str, outcome: Backfill) -> None:
+    heading, reports = (
+        f"# {plain(names)}",
+        [f"Report: {plain(str(path))}" for path in outcome.reports],
+    )
+    attach(
+        names,
+        "backfill",
+        [heading, *map(plain, outcome.verdicts), table(*totals_table(outcome.methods)), *reports],
+    )
+    _attach_warnings(names, heading, outcome.failures + outcome.warnings)
+
+
+def _attach_warnings(site: str, heading: str, notes: list[str]) -> None:
+    if notes:
+        attach(site, "warnings", [heading, "\n".join(f"- {plain(note)}" for note in notes)])
+
+
+def attach(site: str, subject: str, blocks: Sequence[str]) -> None:
+    key = re.sub(r"[^a-z0-9]+", "-", f"{file_name(site)}-{subject}".lower()).strip("-")
+    create_markdown_artifact("\n\n".join(blocks), key=key, description=subject.capitalize())
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    rule = [":--", *["--:"] * (len(header) - 1)]
+    lines = [map(plain, header), rule, *(map(plain, row) for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def plain(text: str) -> str:
+    """Text that Markdown shows as it is: no markup, links or HTML."""
+    one_line = " ".join(text.split())
+    return re.sub(r"[\\`*_\[\]<>|#!~&$@]|:(?=//)|(?<=www)\.", lambda m: f"&#{ord(m[0])};", one_line)

@@ -1,0 +1,19 @@
+"""A feeder and a heat network under feedback."""
+
+from solvers.district import District
+from tasks.models.district import example, plan, report, settle, state, tables
+from tasks.models.district.site import Method, Site
+from tasks.models.model import Model
+from tasks.report.presenter import Presenter
+
+MODEL: Model[Site, District, state.State, Method] = Model(
+    site=Site,
+    build_plant=tables.build_plant,
+    start_state=state.start_state,
+    solve=plan.solve,
+    audit=plan.audit,
+    settle=settle.settle,
+    presenter=Presenter(report.panels, report.summary, {"gain": report.gain, "rule": report.rule}),
+    example_files=example.files,
+    assess=plan.assess,
+)

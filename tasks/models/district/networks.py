@@ -1,0 +1,138 @@
+"""A district's feeder and heat network, from the user's tables."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from solvers.arrays import Floats
+from solvers.district import Feeder, HeatNetwork
+from solvers.district.topology import flow_order, radial_order, require_mass_balance
+from solvers.errors import PlantError
+from tasks.ingest.matpower import bus_names, read_case
+from tasks.ingest.plant_table import PlantTable
+from tasks.ingest.stage import site_path
+from tasks.models.district import site as settings
+
+LIMITS = ("supply_min_c", "supply_max_c", "return_min_c", "return_max_c")
+PIPE_SIZES = ("mass_flow_kg_s", "length_m", "diameter_mm", "heat_loss_w_per_mk")
+
+
+@dataclass(frozen=True)
+class FeederParts:
+    """In the file's own order."""
+
+    buses: list[str]
+    root: str
+    load_kva: np.ndarray
+    shunt: np.ndarray
+    voltage_pu: Floats  # [lowest or highest, bus]
+    lines: list[tuple[str, str]]
+    impedance: np.ndarray
+    max_kw: Floats
+
+
+def read_feeder(folder: Path, given: settings.Feeder) -> tuple[Feeder, np.ndarray]:
+    """The feeder, and each bus's listed load in kVA."""
+    parts = (
+        _from_case(site_path(folder, given.matpower))
+        if given.matpower
+        else _from_tables(folder, given)
+    )
+    bus, parent, line = np.array(
+        radial_order(parts.buses, parts.lines, str(given.grid_bus or parts.root))
+    ).T
+    low, high = (
+        np.full(len(bus), limit) if limit else own[bus]
+        for limit, own in zip((given.min_pu, given.max_pu), parts.voltage_pu, strict=True)
+    )
+    # The grid's own bus has no line, and takes the entry added at the end.
+    impedance, max_kw = np.r_[parts.impedance, 0j][line], np.r_[parts.max_kw, np.inf][line]
+    names = tuple(parts.buses[row] for row in bus)
+    return Feeder(
+        names, parent.copy(), impedance, parts.shunt[bus], max_kw, low, high, given.grid_pu
+    ), parts.load_kva[bus]
+
+
+def _from_tables(folder: Path, given: settings.Feeder) -> FeederParts:
+    buses = PlantTable.read(folder, given.buses or "", ("bus", "load_kw"), given)
+    lines = PlantTable.read(folder, given.lines or "", ("from", "to", "r_ohm", "x_ohm"), given)
+    names, max_kw = buses.names("bus"), lines.numbers("max_kw", np.inf)
+    lines.require(
+        (lines.numbers("r_ohm") >= 0) & (max_kw > 0), "'r_ohm' and 'max_kw' must be positive."
+    )
+    return FeederParts(
+        buses=names,
+        root=names[0],
+        load_kva=buses.numbers("load_kw") + 1j * buses.numbers("load_kvar", 0.0),
+        shunt=np.zeros(len(names), complex),
+        voltage_pu=np.array([buses.numbers("min_pu", 0.9), buses.numbers("max_pu", 1.1)]),
+        lines=list(zip(lines.names("from"), lines.names("to"), strict=True)),
+        impedance=(lines.numbers("r_ohm") + 1j * lines.numbers("x_ohm"))
+        / (1e3 * (given.base_kv or 1) ** 2),
+        max_kw=max_kw,
+    )
+
+
+def _from_case(path: Path) -> FeederParts:
+    case = read_case(path)
+    bus, branch, base_kva = case["bus"], case["branch"], 1e3 * case["baseMVA"]
+    names = bus_names(bus["BUS_I"])
+    lines = list(zip(bus_names(branch["F_BUS"]), bus_names(branch["T_BUS"]), strict=True))
+    for row in np.flatnonzero(~np.isin(branch["TAP"], (0, 1)) | (branch["SHIFT"] != 0)):
+        raise PlantError(
+            f"the branch from {lines[row][0]} to {lines[row][1]} has a tap or a shift, which feeders here cannot"
+        )
+    touches = (branch["F_BUS"] == bus["BUS_I"][:, None]) | (
+        branch["T_BUS"] == bus["BUS_I"][:, None]
+    )
+    return FeederParts(
+        buses=names,
+        root=names[int(np.argmax(bus["BUS_TYPE"] == 3))],
+        load_kva=1e3 * (bus["PD"] + 1j * bus["QD"]),
+        shunt=1e3 * (bus["GS"] + 1j * bus["BS"]) + 0.5j * base_kva * (touches @ branch["BR_B"]),
+        voltage_pu=np.array([bus["VMIN"], bus["VMAX"]]),
+        lines=lines,
+        impedance=(branch["BR_R"] + 1j * branch["BR_X"]) / base_kva,
+        max_kw=np.where(branch["RATE_A"] > 0, 1e3 * branch["RATE_A"], np.inf),
+    )
+
+
+def read_heat_network(folder: Path, given: settings.HeatNetwork) -> tuple[HeatNetwork, Floats]:
+    """The network, and each node's listed load."""
+    nodes = PlantTable.read(folder, given.nodes, ("node", "mass_flow_kg_s", *LIMITS), given)
+    pipes = PlantTable.read(folder, given.pipes, ("from_node", "to_node", *PIPE_SIZES), given)
+    flow, length, diameter, loss = (pipes.numbers(name) for name in PIPE_SIZES)
+    pipes.require(
+        (flow > 0) & (length > 0) & (diameter > 0) & (loss > 0),
+        "flow, length, diameter and loss must be positive.",
+    )
+    load, own_flow, ends = _read_nodes(nodes)
+    links = list(zip(pipes.names("from_node"), pipes.names("to_node"), strict=True))
+    order = flow_order(nodes.names("node"), links)
+    names = tuple(np.array(nodes.names("node"), dtype=object)[order])
+    inlet, outlet = np.array([(names.index(start), names.index(end)) for start, end in links]).T
+    load, own_flow = load[order], own_flow[order]
+    arriving, leaving = (np.bincount(side, flow, len(names)) for side in (outlet, inlet))
+    is_source = (load == 0) & (leaving > arriving)
+    source, sink = own_flow * is_source, own_flow * ~is_source
+    require_mass_balance(names, arriving + source, leaving + sink)
+    limits = ends[:2, order], ends[2:, order]
+    sizes = flow, length, diameter / 1e3, loss
+    return HeatNetwork(names, source, sink, *limits, inlet, outlet, *sizes, given.ground_c), load
+
+
+def _read_nodes(nodes: PlantTable) -> tuple[Floats, Floats, Floats]:
+    """Each node's load in kW, its own flow, and its temperature limits."""
+    is_in_mw = nodes.table.has("heat_load_mw")
+    load = 1e3 * nodes.numbers("heat_load_mw") if is_in_mw else nodes.numbers("heat_load_kw")
+    flow = nodes.numbers("mass_flow_kg_s")
+    ends = np.array([nodes.numbers(name) for name in LIMITS])
+    nodes.require(
+        (flow >= 0) & (load >= 0) & ((load == 0) | (flow > 0)),
+        "a load needs a flow, and neither may be negative.",
+    )
+    nodes.require(
+        (ends[0] < ends[1]) & (ends[2] < ends[3]), "a lowest temperature is not below its highest."
+    )
+    return load, flow, ends

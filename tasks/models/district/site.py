@@ -1,0 +1,238 @@
+"""The site file of the `district` model."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from tasks.horizon import HOUR
+from tasks.site import schema
+from tasks.site.equipment import Connection, Store, require_own_names
+from tasks.site.fields import Efficiency, Name, NonNegative, Positive, Section
+from tasks.site.series import Layout
+from tasks.site.solver import Solver
+from tasks.site.units import Kind
+
+Place = str | int
+
+
+class Grid(Connection):
+    max_kvar: NonNegative | None = None
+    """The most reactive power, either way. The grid takes up every reactive error."""
+
+
+class Feeder(Layout):
+    matpower: Name | None = None
+    """A MATPOWER case file. Its generators are ignored."""
+    buses: Name | None = None
+    """Or a table of `bus`, `load_kw` and optionally `load_kvar`, `min_pu`, `max_pu`."""
+    lines: Name | None = None
+    """With a table of `from`, `to`, `r_ohm`, `x_ohm` and optionally `max_kw`."""
+    base_kv: Positive | None = None
+    """With tables: the line-to-line voltage."""
+    grid_bus: Place | None = None
+    """Where the grid connects. By default the reference bus, or the table's first."""
+    grid_pu: Positive = 1.0
+    """The voltage held there."""
+    min_pu: Positive | None = None
+    """The lowest voltage at every bus. By default the file's, or 0.9."""
+    max_pu: Positive | None = None
+    """The highest. By default the file's, or 1.1."""
+    metered: dict[str, Name] = {}
+    """Buses with a load series of their own, as `{ 18 = "factory" }`. The rest share `power`."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        tables = [self.buses, self.lines, self.base_kv]
+        if any(tables) if self.matpower else not all(tables):
+            raise ValueError("give either 'matpower', or all of 'buses', 'lines' and 'base_kv'")
+        return self
+
+
+class HeatNetwork(Layout):
+    nodes: Name
+    """A table of `node`, `heat_load_kw` (or `_mw`), `mass_flow_kg_s`, `supply_min_c`,
+    `supply_max_c`, `return_min_c` and `return_max_c`."""
+    pipes: Name
+    """A table of `from_node`, `to_node`, `length_m`, `diameter_mm`, `heat_loss_w_per_mk` and
+    `mass_flow_kg_s`."""
+    ground_c: float = 10.0
+    """The temperature around the pipes."""
+    initial_supply_c: float | None = None
+    """The supply water when there is no earlier plan, and the least at which the sources end each
+    day. By default the middle of the limits."""
+    initial_return_c: float | None = None
+    """The return water when there is no earlier plan. By default the middle of the limits."""
+    metered: dict[str, Name] = {}
+    """Nodes with a load series of their own. The rest share `heat`."""
+
+
+class Unit(Section):
+    name: Name
+    """Its name in schedules."""
+    bus: Place
+    """Its bus."""
+    node: Place
+    """The source node that takes its heat."""
+    min_kw: NonNegative = 0.0
+    """Its least electrical power. It is always on."""
+    max_kw: Positive
+    """Its greatest electrical power."""
+    cost_per_kwh: float = 0.0
+    """Fuel and upkeep per kWh of electricity."""
+    ramp_kw_per_hour: Positive | None = None
+    """How fast its power may change."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min_kw > self.max_kw:
+            raise ValueError("a minimum is above its maximum")
+        return self
+
+
+class Chp(Unit):
+    heat_ratio: Positive
+    """Heat per unit of power."""
+    min_kvar: float = 0.0
+    """Its least reactive power."""
+    max_kvar: float = 0.0
+    """Its greatest reactive power."""
+    ramp_kvar_per_hour: Positive | None = None
+    """How fast that may change."""
+
+    @model_validator(mode="after")
+    def _check_reactive(self) -> Self:
+        if self.min_kvar > self.max_kvar:
+            raise ValueError("a minimum is above its maximum")
+        return self
+
+
+class HeatPump(Unit):
+    cop: Positive
+    """Heat per unit of power."""
+    power_factor: Efficiency = 1.0
+    """Its power factor."""
+
+
+class ActiveStore(Store):
+    initial_kwh: float | None = None
+    """What it holds when there is no earlier plan. By default it is half full."""
+    final_kwh: NonNegative | None = None  # type: ignore[assignment]
+    """The least with which a plan may end. By default `initial_kwh`."""
+    cost_per_kwh: NonNegative = 0.0
+    """Upkeep per kWh in or out."""
+    ramp_kw_per_hour: Positive | None = None
+    """How fast its power may change."""
+
+    @property
+    def start_kwh(self) -> float:
+        return (
+            (self.min_kwh + self.capacity_kwh) / 2 if self.initial_kwh is None else self.initial_kwh
+        )
+
+
+class Battery(ActiveStore):
+    bus: Place
+    """Its bus."""
+
+
+class Tank(ActiveStore):
+    node: Place
+    """Its source node."""
+
+
+class Solar(Section):
+    bus: Place
+    """Its bus."""
+    series: Name = "pv"
+    """The series of its output."""
+    share: Positive = 1.0
+    """Its share of that series."""
+
+
+class Feedback(Section):
+    battery_weight: Positive = 16.0
+    """The LQR weight on a battery's error, as a share of its capacity. More restores it faster."""
+    tank_weight: Positive = 16.0
+    """The same for a tank."""
+    unit_weight: Positive = 1.0
+    """The weight on a unit's correction, as a share of its range."""
+    grid_weight: Positive = 1.0
+    """The weight on the grid's correction, as a share of the batteries' power."""
+
+
+class MonteCarlo(Section):
+    samples: Annotated[int, Field(ge=0)] = 10_000
+    """How many random days test each plan."""
+    seed: Annotated[int, Field(ge=0)] = 0
+    """Their seed."""
+    width: NonNegative = 2.0
+    """For a method without intervals: how many standard deviations the days spread over."""
+    budgets: list[NonNegative] = []
+    """More budgets for a `budget` method to try, for the report's curve of cost against risk."""
+
+
+class Method(schema.Method):
+    feedback: Literal["lqr", "ro-fix", "ro-var"] = "lqr"
+    """The paper's method, or one of its comparisons, which need a `box` and hourly steps."""
+
+
+class Site(schema.Site):
+    method_class: ClassVar[type[schema.Method]] = Method
+    takes_sets: ClassVar[tuple[str, ...]] = ("none", "box", "budget")
+
+    grid: Grid
+    """The connection and its tariff."""
+    feeder: Feeder
+    """The radial distribution feeder."""
+    heat_network: HeatNetwork
+    """The heat network."""
+    chp: list[Chp] = []
+    """Back-pressure CHP units."""
+    heat_pump: list[HeatPump] = []
+    """Heat pumps."""
+    battery: list[Battery] = []
+    """Batteries. They take up errors in power; without one, the grid does."""
+    heat_store: Annotated[list[Tank], Field(min_length=1)]
+    """Tanks. They hold their source's outlet temperature, so there must be one."""
+    solar: list[Solar] = []
+    """Solar plants."""
+    feedback: Feedback = Feedback()
+    """The weights of the feedback gain."""
+    monte_carlo: MonteCarlo = MonteCarlo()
+    """The random test of each plan."""
+    solver: Solver = Solver()
+    """When to stop searching."""
+    method: dict[Name, Method] = {}  # type: ignore[assignment]
+
+    @property
+    def disturbances(self) -> list[str]:
+        metered = [*self.feeder.metered.values(), *self.heat_network.metered.values()]
+        return list(
+            dict.fromkeys(["power", "heat", *metered, *(plant.series for plant in self.solar)])
+        )
+
+    def needs(self) -> dict[str, Kind]:
+        return dict.fromkeys(self.disturbances, Kind.POWER) | dict.fromkeys(
+            self.grid.series_names(), Kind.PRICE
+        )
+
+    @model_validator(mode="after")
+    def _check_plant(self) -> Self:
+        require_own_names(
+            [unit.name for unit in (*self.chp, *self.heat_pump)]
+            + [s.name for s in (*self.battery, *self.heat_store)]
+        )
+        if not self.chp and not self.heat_pump:
+            raise ValueError("nothing makes heat. Add a [[chp]] or a [[heat_pump]]")
+        if HOUR % self.step_seconds or self.step_seconds < 60:
+            raise ValueError(
+                "step: the district model needs a step of a minute or more that divides an hour"
+            )
+        for name, method in self.method.items():
+            if method.feedback != "lqr" and (
+                method.uncertainty.kind != "box" or self.step_seconds != HOUR
+            ):
+                raise ValueError(
+                    f'method.{name}.feedback: {method.feedback} needs a box and step = "1h"'
+                )
+        return self

@@ -1,0 +1,17 @@
+"""Cascades and thermal units, a week at a time."""
+
+from tasks.models.hydrothermal import example, plan, report, settle, state, tables
+from tasks.models.hydrothermal.site import Method, Site
+from tasks.models.model import Model
+from tasks.report.presenter import Presenter
+
+MODEL: Model[Site, tables.Plant, state.State, Method] = Model(
+    site=Site,
+    build_plant=tables.build_plant,
+    start_state=state.start_state,
+    solve=plan.solve,
+    audit=plan.audit,
+    settle=settle.settle,
+    presenter=Presenter(report.panels, report.summary),
+    example_files=example.files,
+)

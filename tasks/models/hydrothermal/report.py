@@ -1,0 +1,101 @@
+"""The hydrothermal system's panels, and the paper's measures of a plan."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from tasks.evaluate.figures import money
+from tasks.models.hydrothermal.site import Site
+from tasks.plans import Result
+from tasks.report.charts import INK, Panel, label, method_lines, step_line, time_axis
+from tasks.report.day import Day
+from tasks.report.panels import commitment_panel, method_colours, stack
+from tasks.site.schema import HINDSIGHT
+
+MOST_LAYERS = 8
+
+
+def panels(day: Day[Site]) -> list[Panel]:
+    found = [
+        Panel(f"Generation: {result.name}", partial(_draw_generation, day, result), _shown(result))
+        for result in day.sound
+    ]
+    reservoirs = [asset for asset, name in day.sound[0].plan.schedule if name == "level_mm3"]
+    found += [
+        Panel(f"Level of {asset}", partial(_draw_level, day, asset), _shown(day.sound[0]))
+        for asset in reservoirs
+    ]
+    note = "Above: the best plan's cost at its worst inflow found. Below: the proven bound."
+    return [*found, *commitment_panel(day), Panel("Convergence", partial(_draw_rounds, day), note)]
+
+
+def _shown(result: Result) -> str:
+    return "On the real inflow." if result.settlement else "At the worst inflow found."
+
+
+def _draw_generation(day: Day[Site], result: Result, axes: Axes) -> None:
+    flows = result.flows
+    units = [asset for asset, name in flows if name == "is_on"]
+    # The same units get the same colours under every method.
+    units.sort(
+        key=lambda unit: (
+            -sum(each.flows.get((unit, "power_mw"), np.zeros(1)).sum() for each in day.sound)
+        )
+    )
+    layers = {unit: flows[unit, "power_mw"] for unit in units[: MOST_LAYERS - 1]}
+    layers["others"] = sum(
+        (flows[unit, "power_mw"] for unit in units[MOST_LAYERS - 1 :]), np.zeros(len(day.horizon))
+    )
+    stack(axes, day.horizon, layers)
+    step_line(axes, day.horizon, flows["demand", "power_mw"], "load", color=INK, lw=0.9)
+    time_axis(axes, day.horizon, "Power (MW)")
+
+
+def _draw_level(day: Day[Site], asset: str, axes: Axes) -> None:
+    levels = {
+        r.name: r.flows[asset, "level_mm3"] for r in day.sound if (asset, "level_mm3") in r.flows
+    }
+    method_lines(axes, day.horizon, levels, method_colours(day))
+    time_axis(axes, day.horizon, "Level (Mm³)")
+
+
+def _draw_rounds(day: Day[Site], axes: Axes) -> None:
+    for result in (
+        result for result in day.sound if result.name != HINDSIGHT or len(day.sound) == 1
+    ):
+        _, lower, upper = 100 * (
+            np.array(result.plan.details["rounds"]).T / (result.plan.objective or 1) - 1
+        )
+        numbers, colour = np.arange(len(lower)) + 1, method_colours(day)[result.name]
+        axes.plot(numbers, upper, "o-", color=colour, label=label(result.name))
+        axes.plot(numbers, lower, "^--", color=colour)
+    axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+    axes.set(xlabel="Round", ylabel="Against the final cost (%)")
+
+
+def summary(day: Day[Site]) -> list[tuple[str, list[str], list[list[str]]]]:
+    perfect = next(
+        (result.plan.objective for result in day.sound if result.name == HINDSIGHT), None
+    )
+    rows = []
+    for result in (result for result in day.sound if result.name != HINDSIGHT):
+        costs = result.plan.objective, result.settlement.cost if result.settlement else None
+        gaps = [
+            f"{cost / perfect - 1:z.2%}" if cost is not None and perfect else "–" for cost in costs
+        ]
+        inside = result.settlement.details.figures if result.settlement else {}
+        answers = [
+            ("yes" if inside[key] else "no") if key in inside else "–"
+            for key in ("is_inside", "is_total_inside")
+        ]
+        rows.append([result.name, money(result.plan.details["ceiling"]), *gaps, *answers])
+    header = [
+        "Method",
+        "Proven ceiling",
+        "Worst-case gap",
+        "Realised gap",
+        "Inflow in set",
+        "Totals in range",
+    ]
+    return [("Against perfect information", header, rows)] if rows else []

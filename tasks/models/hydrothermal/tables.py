@@ -1,0 +1,228 @@
+"""A hydrothermal system, from the user's tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from solvers.arrays import Floats
+from solvers.errors import PlantError
+from solvers.hydrothermal import Lines, Reservoir, System, Unit
+from solvers.hydrothermal.plant import MM3_PER_HOUR
+from solvers.hydrothermal.topology import productivity, require_connected, require_downhill
+from solvers.parts import require_known
+from tasks.errors import suggest
+from tasks.horizon import HOUR
+from tasks.ingest.matpower import bus_names, read_case
+from tasks.ingest.plant_table import PlantTable
+from tasks.ingest.stage import site_path
+from tasks.models.hydrothermal.site import Site
+from tasks.site.equipment import require_own_names
+
+ZERO_BY_DEFAULT = (
+    *("min_mw", "cost_per_mwh", "cost_per_hour", "start_cost", "stop_cost", "reserve_up_cost"),
+    *("reserve_down_cost", "min_up_hours", "min_down_hours", "min_flow_m3s"),
+)
+RESERVOIR_COLUMNS = ("reservoir", "min_mm3", "max_mm3", "initial_mm3", "inflow")
+FREE_BY_DEFAULT = ("ramp_up_mw_per_hour", "ramp_down_mw_per_hour", "max_flow_m3s")
+
+
+@dataclass(frozen=True)
+class Plant:
+    """The system, and how it stands when there is no earlier plan."""
+
+    system: System
+    initial_mm3: Floats
+    initially_on: Floats
+
+
+def build_plant(site: Site, folder: Path) -> Plant:
+    given = site.system
+    buses, load, lines = _read_network(site, folder)
+    table = PlantTable.read(folder, given.reservoirs, RESERVOIR_COLUMNS, given)
+    reservoirs = _read_reservoirs(table, site.step_seconds)
+    share = _inflow_shares(table, site.inflows)
+    columns = ("unit", "max_mw", "bus") if len(buses) > 1 else ("unit", "max_mw")
+    listed = PlantTable.read(folder, given.units, columns, given)
+    curves = PlantTable.read(folder, given.curves, ("unit", "slope", "intercept"), given)
+    units = _read_units(listed, curves, buses, [reservoir.name for reservoir in reservoirs])
+    prices = _penalties(site, units, reservoirs)
+    system = System(
+        units, reservoirs, lines, load / load.sum(), tuple(site.inflows), share, *prices
+    )
+    return Plant(system, table.numbers("initial_mm3"), listed.numbers("initially_on", 0.0))
+
+
+def _inflow_shares(table: PlantTable, series: Sequence[str]) -> Floats:
+    """How much of each series flows into each reservoir."""
+    is_own = np.array(_places(table, "inflow", series))[:, None] == np.arange(len(series))
+    share = table.numbers("inflow_scale", 1.0)[:, None] * is_own
+    table.require((share >= 0).all(axis=1), "'inflow_scale' cannot be negative.")
+    for unused in np.flatnonzero(~share.any(axis=0)).tolist():
+        raise PlantError(
+            f"no reservoir has series '{series[unused]}' as its inflow. Use it or remove it"
+        )
+    return share
+
+
+def _penalties(
+    site: Site, units: Sequence[Unit], reservoirs: Sequence[Reservoir]
+) -> tuple[float, float]:
+    """The prices of shed load and of a missed level. By default both exceed any unit's cost."""
+
+    def full_load_price(unit: Unit) -> float:
+        fuel = max(unit.curve)[0] if unit.curve and unit.reservoir is None else 0
+        return unit.cost_per_mwh + unit.cost_per_hour / unit.max_mw + fuel
+
+    dearest = max(map(full_load_price, units)) or 1.0
+    mw_per_m3s = max(productivity(number, reservoirs, units) for number in range(len(reservoirs)))
+    return (
+        site.penalties.shed_per_mwh or 50 * dearest,
+        site.penalties.level_per_mm3 or 2 * dearest * (mw_per_m3s / MM3_PER_HOUR),
+    )
+
+
+def _places(table: PlantTable, column: str, names: Sequence[str]) -> list[int | None]:
+    """Each row's place among `names`. None where the cell or the column is left out."""
+    if not table.table.has(column):
+        return [None] * len(table.table.cells)
+    cells = table.text(column)
+    for row, name in cells[~cells.isin(["", *names])].items():
+        raise table.table.fault(row, f"there is no {column} '{name}'. {suggest(name, names)}")
+    return [names.index(name) if name else None for name in cells]
+
+
+def _read_network(site: Site, folder: Path) -> tuple[list[str], Floats, Lines]:
+    given = site.system
+    buses = ["1"]
+    load = np.ones(1)
+    links = []
+    reactance = np.zeros(0)
+    most = np.zeros(0)
+    if given.matpower:
+        case = read_case(site_path(folder, given.matpower))
+        branch = case["branch"]
+        buses = bus_names(case["bus"]["BUS_I"])
+        load = case["bus"]["PD"]
+        if branch["SHIFT"].any():
+            raise PlantError(
+                f"{given.matpower} has a phase shifter, which the DC network here cannot"
+            )
+        links = list(zip(bus_names(branch["F_BUS"]), bus_names(branch["T_BUS"]), strict=True))
+        reactance = branch["BR_X"] * np.where(branch["TAP"], branch["TAP"], 1)
+        most = np.where(branch["RATE_A"], branch["RATE_A"], np.inf)
+    elif given.buses and given.lines:
+        nodes = PlantTable.read(folder, given.buses, ("bus", "load_mw"), given)
+        lines = PlantTable.read(folder, given.lines, ("from", "to", "reactance"), given)
+        buses, load = nodes.names("bus"), nodes.numbers("load_mw")
+        links = list(zip(lines.names("from"), lines.names("to"), strict=True))
+        reactance, most = lines.numbers("reactance"), lines.numbers("max_mw", np.inf)
+    require_known("bus", buses, links, "line")
+    require_connected(buses, links)
+    for row in np.flatnonzero(
+        (reactance == 0) | (most <= 0) | np.array([a == b for a, b in links], bool)
+    ):
+        raise PlantError(
+            f"line {'-'.join(links[row])} needs two ends, a reactance and a positive rating"
+        )
+    if load.sum() <= 0:
+        raise PlantError("the buses list no load to share the power series by")
+    ends = (
+        np.array([[buses.index(bus) for bus in link] for link in links], dtype=np.int64)
+        .reshape(-1, 2)
+        .T
+    )
+    return buses, load, Lines(tuple(map("-".join, links)), ends[0], ends[1], reactance, most)
+
+
+def _read_reservoirs(table: PlantTable, step_seconds: int) -> tuple[Reservoir, ...]:
+    names = table.names("reservoir")
+    low, high, initial = (table.numbers(f"{n}_mm3") for n in ("min", "max", "initial"))
+    require_known("reservoir", names, [], "")
+    final = table.numbers("final_mm3", np.nan)
+    final = np.where(np.isnan(final), initial, final)
+    travel = table.numbers("travel_hours", 0.0) * HOUR / step_seconds
+    table.require(
+        (low <= initial) & (initial <= high), "'initial_mm3' is outside the reservoir's limits."
+    )
+    for row in np.flatnonzero((final < low) | (final > high)):
+        raise PlantError(
+            f"reservoir {names[row]} can never reach its target of {final[row]:g} Mm3: "
+            f"it holds {low[row]:g} to {high[row]:g}"
+        )
+    table.require(
+        (travel >= 0) & (travel == travel.round()),
+        "'travel_hours' must be a whole number of steps.",
+    )
+    reservoirs = tuple(
+        map(
+            Reservoir,
+            names,
+            low,
+            high,
+            final,
+            _places(table, "downstream", names),
+            map(int, travel),
+        )
+    )
+    require_downhill(reservoirs)
+    return reservoirs
+
+
+def _read_units(
+    table: PlantTable, curves: PlantTable, buses: list[str], reservoirs: list[str]
+) -> tuple[Unit, ...]:
+    names = table.names("unit")
+    try:
+        require_own_names(names)
+    except ValueError as error:
+        raise PlantError(str(error)) from None
+    figures = _read_figures(table)
+    has_buses = len(buses) > 1 and table.names("bus")
+    places = _places(table, "bus", buses) if has_buses else [0] * len(names)
+    pieces = _read_curves(curves, names)
+    reservoir = _places(table, "reservoir", reservoirs)
+    table.require(
+        np.array(
+            [bool(own) or place is None for own, place in zip(pieces, reservoir, strict=True)]
+        ),
+        "a hydro unit needs rows in the table of curves.",
+    )
+    return tuple(
+        Unit(
+            name,
+            places[row] or 0,
+            curve=pieces[row],
+            reservoir=reservoir[row],
+            **{key: float(values[row]) for key, values in figures.items()},
+        )
+        for row, name in enumerate(names)
+    )
+
+
+def _read_figures(table: PlantTable) -> dict[str, Floats]:
+    figures = {name: table.numbers(name, 0.0) for name in ZERO_BY_DEFAULT}
+    figures |= {name: table.numbers(name, np.inf) for name in FREE_BY_DEFAULT}
+    figures["max_mw"] = table.numbers("max_mw")
+    table.require(
+        np.all([values >= 0 for values in figures.values()], axis=0),
+        "a unit's figures cannot be negative.",
+    )
+    table.require(
+        (figures["min_mw"] <= figures["max_mw"]) & (figures["max_mw"] > 0),
+        "'max_mw' must be positive, and no less than 'min_mw'.",
+    )
+    return figures
+
+
+def _read_curves(table: PlantTable, units: list[str]) -> list[tuple[tuple[float, float], ...]]:
+    """Each unit's lines, as slope and intercept."""
+    owners = _places(table, "unit", units)
+    slopes, intercepts = table.numbers("slope"), table.numbers("intercept")
+    table.require(slopes > 0, "'slope' must be positive.")
+    lines = list(zip(slopes.tolist(), intercepts.tolist(), strict=True))
+    return [
+        tuple(line for owner, line in zip(owners, lines, strict=True) if owner == unit)
+        for unit in range(len(units))
+    ]

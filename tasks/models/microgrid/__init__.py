@@ -1,0 +1,18 @@
+"""Generators, CHP units, stores, sun, wind and a grid."""
+
+from solvers.microgrid import Microgrid
+from tasks.models.microgrid import example, plan, report, settle, state, tables
+from tasks.models.microgrid.site import Method, Site
+from tasks.models.model import Model
+from tasks.report.presenter import Presenter
+
+MODEL: Model[Site, Microgrid, state.State, Method] = Model(
+    site=Site,
+    build_plant=tables.build_plant,
+    start_state=state.start_state,
+    solve=plan.solve,
+    audit=plan.audit,
+    settle=settle.settle,
+    presenter=Presenter(report.panels),
+    example_files=example.files,
+)

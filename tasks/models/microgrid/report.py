@@ -1,0 +1,107 @@
+"""The microgrid's panels."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from solvers.arrays import Floats
+from tasks.forecast.demand import net_kw
+from tasks.models.microgrid.site import Site
+from tasks.plans import Result, Schedule
+from tasks.report.charts import COLOURS, GREY, INK, Panel, label, step_line, time_axis
+from tasks.report.day import Day
+from tasks.report.panels import commitment_panel, schedule_panel, stack
+
+
+def panels(day: Day[Site]) -> list[Panel]:
+    found = commitment_panel(day)
+    for store in day.site.battery + day.site.heat_store:
+        found += schedule_panel(
+            day,
+            (store.name, "stored_kwh"),
+            f"Storage level: {store.name}",
+            "At the step's end (kWh)",
+        )
+    for result in day.sound:
+        shown = "on the actuals" if result.settlement else "as planned"
+        found.append(
+            Panel(
+                f"Power supply: {result.name}, {shown}", partial(_draw_supply, day, result, "power")
+            )
+        )
+        if "heat" in day.site.series:
+            found.append(
+                Panel(
+                    f"Heat supply: {result.name}, {shown}",
+                    partial(_draw_supply, day, result, "heat"),
+                )
+            )
+    for result in day.sound:
+        if "worst_probabilities" in result.plan.details:
+            note = "Darker lines weigh more in the worst case."
+            found.append(
+                Panel(f"Scenarios: {result.name}", partial(_draw_scenarios, day, result), note)
+            )
+            found.append(Panel(f"Scenario weights: {result.name}", partial(_draw_weights, result)))
+    return found
+
+
+def _draw_supply(day: Day[Site], result: Result, kind: str, axes: Axes) -> None:
+    flows = result.flows
+    stores = [store.name for store in (day.site.heat_store if kind == "heat" else day.site.battery)]
+    units = {unit.name: _total(flows, unit.names, f"{kind}_kw") for unit in day.site.unit}
+    if len(units) > 5:
+        units = {"units": sum(units.values(), _total(flows, [], ""))}
+    layers = units | {
+        "storage": _total(flows, stores, "discharge_kw") - _total(flows, stores, "charge_kw")
+    }
+    if kind == "heat":
+        layers |= {"boiler": flows["boiler", "heat_kw"]}
+    else:
+        grid = flows["grid", "import_kw"] - flows["grid", "export_kw"]
+        layers |= {
+            "sun and wind": flows["renewables", "power_kw"],
+            "grid": grid,
+            "spill": -flows["spill", "power_kw"],
+        }
+    stack(axes, day.horizon, layers | {"unserved": flows["unserved", f"{kind}_kw"]})
+    step_line(axes, day.horizon, flows["demand", f"{kind}_kw"], "demand", color=INK, lw=1.5)
+    time_axis(axes, day.horizon, f"{kind.capitalize()} (kW)")
+
+
+def _total(flows: Schedule, assets: list[str], quantity: str) -> Floats:
+    nothing = 0 * flows["grid", "import_kw"]
+    return sum((flows.get((asset, quantity), nothing) for asset in assets), nothing)
+
+
+def _draw_scenarios(day: Day[Site], result: Result, axes: Axes) -> None:
+    assert result.forecast is not None
+    worst = np.array(result.plan.details["worst_probabilities"])
+    for number, net in enumerate(net_kw(result.forecast.scenarios)):
+        name = label(f"scenario {number + 1}, the heaviest") if number == worst.argmax() else ""
+        step_line(
+            axes,
+            day.horizon,
+            net,
+            name,
+            color=COLOURS[0],
+            lw=1.1,
+            alpha=0.15 + 0.85 * worst[number] / worst.max(),
+        )
+    if day.actuals.keys() >= day.site.needs().keys():
+        step_line(axes, day.horizon, net_kw(day.actuals), "actual", color=INK, lw=1.5)
+    time_axis(axes, day.horizon, "Net load (kW)")
+
+
+def _draw_weights(result: Result, axes: Axes) -> None:
+    assert result.forecast is not None
+    order = np.argsort(result.plan.details["scenario_costs"])
+    places = np.arange(len(order))
+    worst = np.array(result.plan.details["worst_probabilities"])
+    axes.bar(places - 0.2, result.forecast.probabilities[order], 0.4, color=GREY, label="nominal")
+    axes.bar(places + 0.2, worst[order], 0.4, color=COLOURS[1], label="worst case")
+    every = -(-len(order) // 15)
+    axes.set_xticks(places[::-every], order[::-every] + 1)
+    axes.set(xlabel="Scenario, from cheapest to dearest", ylabel="Probability")
+    axes.grid(axis="x", visible=False)

@@ -1,0 +1,19 @@
+"""One micro turbine, with the grid and a boiler."""
+
+from solvers.turbine import Turbine
+from tasks.models.model import Model
+from tasks.models.turbine import example, plan, report, settle, state, tables
+from tasks.models.turbine.site import Site
+from tasks.report.presenter import Presenter
+from tasks.site.schema import Method
+
+MODEL: Model[Site, Turbine, state.State, Method] = Model(
+    site=Site,
+    build_plant=tables.build_plant,
+    start_state=state.start_state,
+    solve=plan.solve,
+    audit=plan.audit,
+    settle=settle.settle,
+    presenter=Presenter(report.panels, exports={"set-points": report.set_points}),
+    example_files=example.files,
+)

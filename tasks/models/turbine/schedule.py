@@ -1,0 +1,37 @@
+"""Series as the solver's conditions, and a turbine plan as a schedule and back."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from solvers import turbine as solver
+from solvers.arrays import Floats
+from solvers.turbine.settle import Settlement as Balance
+from tasks.models.turbine.state import Problem
+from tasks.plans import (
+    Schedule,
+)
+from tasks.site.tariff import price_values
+
+
+def conditions_of(problem: Problem, values: Mapping[str, Floats]) -> solver.Conditions:
+    site, horizon = problem.site, problem.horizon
+    buy, sell = site.grid.prices(horizon, values)
+    heat_kw = values.get("heat", np.zeros(len(horizon)))
+    fuel_price = price_values(site.fuel.price, values, len(horizon))
+    return solver.Conditions(horizon.hours, values["power"], heat_kw, buy, sell, fuel_price)
+
+
+def output_in(schedule: Schedule) -> solver.Output:
+    names = ("power_kw", "heat_kw", "fuel_kw", "fixed_cost")
+    transition = schedule["turbine", "transition"].astype(np.int64)
+    return solver.Output(transition, *(schedule["turbine", name] for name in names))
+
+
+def flows_of(settled: Balance) -> Schedule:
+    return {
+        ("grid", "import_kw"): settled.import_kw,
+        ("grid", "export_kw"): settled.export_kw,
+        ("boiler", "heat_kw"): settled.boiler_kw,
+        ("vent", "heat_kw"): settled.vented_kw,
+    }

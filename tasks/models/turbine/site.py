@@ -1,0 +1,65 @@
+"""The site file of the `turbine` model."""
+
+from typing import ClassVar, Literal, Self
+
+from pydantic import model_validator
+
+from tasks.site import schema
+from tasks.site.fields import Name, NonNegative
+from tasks.site.series import Layout
+from tasks.site.tariff import Boiler, Fuel, Grid
+from tasks.site.units import Kind
+
+ANY = "any"
+
+
+class Turbine(Layout):
+    transitions: Name | None = None
+    """A table with the columns `from`, `to`, `steps`, `power_kw`, `heat_kw`, `fuel_kw`, `cost`."""
+    preset: Literal["c65"] | None = None
+    """A built-in table instead. `c65` needs `step = "15s"`."""
+    initially: str | int = "off"
+    """The state from which a first plan starts, or `any` to let the plan choose."""
+    forbidden_krpm: list[tuple[float, float]] = []
+    """For a preset: speed bands `[low, high]` that the turbine may cross but not stay in."""
+    start_cost: NonNegative | None = None
+    """For a preset: the cost of each start and each stop. By default 3.75."""
+    move_cost: NonNegative | None = None
+    """For a preset: the cost of each move of speed or valve. By default 0.001."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.transitions is None) == (self.preset is None):
+            raise ValueError("give either 'transitions' or 'preset'")
+        for key in {"forbidden_krpm", "start_cost", "move_cost"} & self.model_fields_set:
+            if self.transitions:
+                raise ValueError(f"'{key}' applies only to a preset. Edit the table instead")
+        if any(low > high for low, high in self.forbidden_krpm):
+            raise ValueError("each band in 'forbidden_krpm' must be [low, high]")
+        return self
+
+
+class Site(schema.Site):
+    takes_sets: ClassVar[tuple[str, ...]] = ("none", "box", "spike", "expected")
+
+    grid: Grid
+    """The tariff."""
+    fuel: Fuel
+    """The fuel of the turbine and the boiler."""
+    boiler: Boiler | None = None
+    """The boiler that makes up missing heat. Needed with a `heat` series."""
+    turbine: Turbine
+    """The turbine."""
+
+    def needs(self) -> dict[str, Kind]:
+        demands = ["power", "heat"] if "heat" in self.series else ["power"]
+        prices = [*self.grid.series_names(), *self.fuel.series_names()]
+        return dict.fromkeys(demands, Kind.POWER) | dict.fromkeys(prices, Kind.PRICE)
+
+    @model_validator(mode="after")
+    def _check_plant(self) -> Self:
+        if "heat" in self.series and self.boiler is None:
+            raise ValueError("there is a heat series, so add [boiler] with its efficiency")
+        if self.turbine.preset and self.step_seconds != 15:
+            raise ValueError('step: the c65 preset moves every 15 seconds. Set step = "15s"')
+        return self

@@ -1,0 +1,56 @@
+"""A user's own transition table."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from solvers.errors import PlantError
+from solvers.turbine import Turbine, c65
+from tasks.errors import InputError, suggest
+from tasks.ingest.plant_table import PlantTable
+from tasks.models.turbine.site import ANY, Site
+from tasks.site.series import Layout
+
+COLUMNS = ("from", "to", "steps", "power_kw", "heat_kw", "fuel_kw")
+
+
+def build_plant(site: Site, folder: Path) -> Turbine:
+    settings = site.turbine
+    efficiency = site.boiler.efficiency if site.boiler else 1.0
+    costs = settings.model_dump(include={"start_cost", "move_cost"}, exclude_none=True)
+    try:
+        if settings.transitions:
+            plant = read_turbine(folder, settings.transitions, settings, efficiency)
+        else:
+            plant = c65(settings.forbidden_krpm, efficiency, **costs)
+    except (PlantError, InputError) as error:
+        key = "transitions" if settings.transitions else "forbidden_krpm"
+        raise PlantError(f"turbine.{key}: {error}") from None
+    if str(settings.initially) not in (ANY, *plant.states):
+        hint = suggest(str(settings.initially), (ANY, *plant.states))
+        raise PlantError(f"turbine.initially: there is no state '{settings.initially}'. {hint}")
+    return plant
+
+
+def read_turbine(folder: Path, file: str, layout: Layout, boiler_efficiency: float) -> Turbine:
+    table = PlantTable.read(folder, file, COLUMNS, layout)
+    sources, targets = table.names("from"), table.names("to")
+    steps, power, heat, fuel = (table.numbers(column) for column in COLUMNS[2:])
+    cost = table.numbers("cost", default=0.0)
+    is_whole = (steps >= 1) & (steps <= 1e9) & (steps == np.round(steps))
+    table.require(is_whole, "'steps' must be a whole number from 1 up. Correct it.")
+    table.require((heat >= 0) & (fuel >= 0), "heat and fuel cannot be negative. Correct them.")
+    is_left = np.isin(targets, sources)
+    for row in np.flatnonzero(~is_left):
+        table.require(
+            is_left,
+            f"state '{targets[row]}' is a dead end. Add a row from it, or correct its name. "
+            f"{suggest(targets[row], dict.fromkeys(sources))}",
+        )
+    rows = zip(sources, targets, map(int, steps), power, heat, fuel, cost, strict=True)
+    speed, valve = (
+        table.numbers(column) if table.table.has(column) else None
+        for column in ("speed_krpm", "valve_pct")
+    )
+    return replace(Turbine.from_rows(rows, boiler_efficiency), speed_krpm=speed, valve_pct=valve)

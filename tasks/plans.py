@@ -1,0 +1,148 @@
+"""The records that pass between a plant model and the pipeline."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from solvers.arrays import Floats
+from solvers.programme import Programme
+from tasks.forecast.base import Forecast
+from tasks.horizon import Horizon
+from tasks.site.schema import Method, Site
+
+OPTIMAL, FEASIBLE, FAILED = "optimal", "feasible", "failed"
+
+# A model declares its state as a TypedDict, which is stored as it stands, as JSON.
+State = Mapping[str, object]
+Schedule = dict[tuple[str, str], Floats]  # (asset, quantity) -> a value for each step
+Actuals = dict[str, Floats]
+
+SiteT = TypeVar("SiteT", bound=Site, covariant=True)
+PlantT = TypeVar("PlantT", covariant=True)
+StateT = TypeVar("StateT", bound=State, covariant=True)
+MethodT = TypeVar("MethodT", bound=Method, covariant=True)
+
+
+class Subject(StrEnum):
+    INPUTS = "inputs"  # the same for every method that uses them
+    PLAN = "plan"
+    UNSETTLED = "unsettled"  # the actuals are in, and the plan could not be settled on them
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning."""
+
+    text: str
+    subject: Subject = Subject.PLAN
+
+
+@dataclass(frozen=True)
+class Earlier(Generic[StateT]):
+    """Where one of a method's earlier plans ended."""
+
+    end: int
+    planned: StateT
+    settled: StateT | None  # what the actuals made of it, once they are in
+
+
+@dataclass(frozen=True)
+class Problem(Generic[SiteT, PlantT, StateT, MethodT]):
+    """One horizon of one plant. It holds no readings."""
+
+    site: SiteT
+    plant: PlantT
+    horizon: Horizon
+    start: StateT
+    method: MethodT
+
+
+AnyProblem = Problem[Site, object, State, Method]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What `auto` picked, and why."""
+
+    picked: str
+    why: str
+    scores: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Plan(Generic[StateT]):
+    status: str
+    objective: float | None = None
+    bound: float | None = None
+    schedule: Schedule = field(default_factory=dict)
+    end_state: StateT | None = None
+    details: dict[str, Any] = field(default_factory=dict)  # JSON that only its model reads
+    warnings: list[Notice] = field(default_factory=list)
+    message: str | None = None  # why it failed
+    solve_seconds: float = 0.0
+    choice: Choice | None = None
+    programme: Programme | None = None  # the model as it was solved, for export; never stored
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """How a series' forecast matched its actuals."""
+
+    error: float  # the mean absolute error
+    size: float  # the mean absolute actual
+    covered: float | None = None  # the share of steps inside the interval, if there was one
+
+
+class Score(NamedTuple):
+    """What one of `auto`'s candidates came to over one horizon."""
+
+    cost: float
+    violations: int
+
+
+@dataclass(frozen=True)
+class SettlementDetails:
+    warnings: list[str] = field(default_factory=list)
+    figures: dict[str, float] = field(default_factory=dict)  # the model's own
+    accuracy: dict[str, Accuracy] = field(default_factory=dict)  # by series
+    candidates: dict[str, Score] = field(default_factory=dict)  # one that failed is absent
+
+
+@dataclass(frozen=True)
+class Settlement(Generic[StateT]):
+    """A plan replayed on the actuals."""
+
+    cost: float
+    violations: int
+    realised: Schedule
+    end_state: StateT | None = None  # none if the actuals cannot change where a plan ends
+    details: SettlementDetails = field(default_factory=SettlementDetails)
+
+
+@dataclass(frozen=True)
+class Result:
+    """What each stage gave for one method on one horizon."""
+
+    name: str
+    horizon: Horizon
+    plan: Plan[State]
+    settlement: Settlement[State] | None = None
+    forecast: Forecast | None = None
+    lower: dict[str, Floats] = field(default_factory=dict)
+    upper: dict[str, Floats] = field(default_factory=dict)
+    is_bad_input: bool = False
+
+    @property
+    def flows(self) -> Schedule:
+        """On the actuals once they are in, and until then as planned."""
+        return self.settlement.realised if self.settlement else self.plan.schedule
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those about the inputs are the same for every method. The rest say whose they are."""
+        notices = self.plan.warnings
+        shared = [notice.text for notice in notices if notice.subject is Subject.INPUTS]
+        own = [notice.text for notice in notices if notice.subject is not Subject.INPUTS]
+        own += self.settlement.details.warnings if self.settlement else []
+        return shared + [f"{self.name}: {text}" for text in own]

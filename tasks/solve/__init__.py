@@ -1,1 +1,0 @@
-"""What joins each plant model to the pipeline."""

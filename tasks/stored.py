@@ -1,0 +1,64 @@
+"""A plan's and a settlement's details, as the JSON that is stored with them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from datetime import timedelta
+from typing import Any
+
+from tasks.horizon import midnight
+from tasks.plans import Accuracy, Choice, Notice, Plan, Score, SettlementDetails, State, Subject
+
+Json = dict[str, Any]
+Row = Mapping[str, Any]  # a stored plan with its settlement, as the view `latest_plans` has it
+CHOICE, SUBJECTS = "auto", "warning_subjects"
+
+
+def end_of(row: Row) -> int:
+    return midnight(row["date"] + timedelta(row["days"]), row["timezone"])
+
+
+def plan_details(plan: Plan[State]) -> Json:
+    details = dict(plan.details)
+    if plan.choice:
+        details[CHOICE] = {name: value for name, value in asdict(plan.choice).items() if value}
+    if plan.warnings:
+        details[SUBJECTS] = [notice.subject.value for notice in plan.warnings]
+    return details
+
+
+def model_details(row: Row) -> Json:
+    return {name: value for name, value in row["details"].items() if name not in (CHOICE, SUBJECTS)}
+
+
+def choice_in(row: Row) -> Choice | None:
+    return Choice(**row["details"][CHOICE]) if CHOICE in row["details"] else None
+
+
+def notices_in(row: Row) -> list[Notice]:
+    texts = row["warnings"]
+    subjects = row["details"].get(SUBJECTS) or _subjects_of_first_release(texts)
+    return [Notice(text, Subject(subject)) for text, subject in zip(texts, subjects, strict=True)]
+
+
+def _subjects_of_first_release(texts: Sequence[str]) -> list[Subject]:
+    """Release 0.1.0 stored no subjects: it opened each warning about a plan with these words."""
+    return [Subject.PLAN if text.startswith("The plan") else Subject.INPUTS for text in texts]
+
+
+def settlement_details(details: SettlementDetails) -> Json:
+    accuracy = {
+        series: {name: value for name, value in asdict(own).items() if value is not None}
+        for series, own in details.accuracy.items()
+    }
+    stored: Json = {**details.figures, "warnings": details.warnings, "accuracy": accuracy}
+    if details.candidates:
+        stored["candidates"] = {name: list(score) for name, score in details.candidates.items()}
+    return stored
+
+
+def settlement_details_in(row: Row) -> SettlementDetails:
+    stored = dict(row["settled_details"] or {})
+    accuracy = {name: Accuracy(**own) for name, own in stored.pop("accuracy", {}).items()}
+    candidates = {name: Score(*own) for name, own in stored.pop("candidates", {}).items()}
+    warnings = stored.pop("warnings", [])
+    return SettlementDetails(warnings, stored, accuracy, candidates)
