@@ -13,10 +13,17 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import MicrogridSite, cli, run_json
+from tests.support import MicrogridSite, cli, row_counts, run_json
 from warehouse.queries import VIEWS, query
 
 RELEASED = Path(__file__).with_name("released")
+
+
+def unpacked(release, folder):
+    shutil.copytree(release, folder)
+    warehouse = folder / "hedgewatt.duckdb"
+    warehouse.write_bytes(lzma.decompress((folder / "hedgewatt.duckdb.xz").read_bytes()))
+    return folder, warehouse
 
 
 def digest(warehouse, view, columns="*"):
@@ -30,9 +37,7 @@ def digest(warehouse, view, columns="*"):
 
 @pytest.mark.parametrize("release", sorted(RELEASED.glob("*")), ids=lambda folder: folder.name)
 def test_it_opens_whole_and_takes_new_plans(release, tmp_path):
-    folder = Path(shutil.copytree(release, tmp_path / "site"))
-    warehouse = folder / "hedgewatt.duckdb"
-    warehouse.write_bytes(lzma.decompress((folder / "hedgewatt.duckdb.xz").read_bytes()))
+    folder, warehouse = unpacked(release, tmp_path / "site")
     for view, expected in json.loads((folder / "views.json").read_text()).items():
         assert expected["rows"]
         assert digest(warehouse, view, expected["columns"]) == expected
@@ -43,6 +48,14 @@ def test_it_opens_whole_and_takes_new_plans(release, tmp_path):
         "SELECT start_state FROM plan_revisions WHERE date = '2025-01-21' AND method = 'dro'",
     )["start_state"]
     assert json.loads(start.as_py())["stored_kwh"]["battery"] == pytest.approx(12)
+
+
+def test_a_rerun_of_the_first_release_adds_nothing(tmp_path):
+    folder, warehouse = unpacked(RELEASED / "0.1.0", tmp_path / "site")
+    before = row_counts(warehouse)
+    for day in ("2025-01-19", "2025-01-20"):
+        run_json(folder / "site.toml", day, warehouse)
+    assert row_counts(warehouse) == before
 
 
 if __name__ == "__main__":
