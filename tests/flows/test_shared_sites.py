@@ -9,7 +9,15 @@ pytestmark = needs_shared
 
 @pytest.mark.parametrize(
     "case",
-    ["turbine", "turbine-long-day", "turbine-negative-prices", "microgrid-kl", "microgrid-chance"],
+    [
+        "turbine",
+        "turbine-long-day",
+        "turbine-negative-prices",
+        "microgrid-kl",
+        "microgrid-chance",
+        "district",
+        "hydrothermal",
+    ],
 )
 def test_cases_give_their_expected_results(case, tmp_path):
     expected = json.loads((SHARED / "cases" / case / "expected.json").read_text())
