@@ -1,7 +1,6 @@
 """A ridge regression on recent levels, the latest error, the calendar and known-ahead inputs."""
 
 from collections.abc import Container, Iterator
-from dataclasses import dataclass
 from datetime import timedelta
 from typing import Annotated, ClassVar
 
@@ -11,9 +10,8 @@ from pydantic import Field, field_validator
 
 from solvers.arrays import Flags, Floats
 from tasks.forecast.base import Forecast, Forecaster, from_errors
+from tasks.forecast.grid import Grid
 from tasks.forecast.history import History
-from tasks.horizon import DAY, HOUR, Horizon
-from tasks.ingest.readings import Readings
 from tasks.site.fields import Name
 
 REFIT_DAYS = 7  # past errors come from models fitted before each block of this many days
@@ -71,7 +69,7 @@ class Regression(Forecaster):
             warnings,
         )
 
-    def _outside_features(self, history: History, grid: "Grid") -> list[Floats]:
+    def _outside_features(self, history: History, grid: Grid) -> list[Floats]:
         """By [origin, place]. Each is measured from its own recent mean, as the target is."""
         dates = [grid.span.date + timedelta(day) for day in range(grid.span.days)]
         calendar = _holidays(self.holidays) if self.holidays else ()
@@ -95,73 +93,6 @@ def _holidays(code: str) -> Container:
 
     country, _, part = code.partition("-")
     return holidays.country_holidays(country, subdiv=part or None)
-
-
-@dataclass(frozen=True)
-class Grid:
-    """Days by slots of the local clock. Each day is the origin of a forecast, with today's lead."""
-
-    span: Horizon  # from the history's start to the horizon's end
-    horizon_days: int
-    hidden: int  # slots between the cutoff and the horizon
-
-    @classmethod
-    def of(cls, history: History, days: int) -> "Grid":
-        horizon = history.horizon
-        reading = min(
-            (int(np.median(s.end - s.start)) for s in history.past.values()), default=HOUR
-        )
-        seconds = max(
-            horizon.step_seconds,
-            next(size for size in (DAY, HOUR, 1_800, 900) if size <= max(reading, 900)),
-        )
-        before = days + -((history.cutoff - horizon.start) // DAY)
-        span = Horizon.starting(
-            horizon.date - timedelta(before), horizon.timezone, seconds, before + horizon.days
-        )
-        return cls(span, horizon.days, -((history.cutoff - horizon.start) // seconds))
-
-    @property
-    def slots(self) -> int:
-        return DAY // self.span.step_seconds
-
-    @property
-    def origins(self) -> int:
-        return self.span.days - self.horizon_days + 1
-
-    def places(self, horizon: Horizon) -> np.ndarray:
-        """Each step's place among the slots from the horizon's first midnight."""
-        clock = horizon.clock
-        return (clock - clock[0] // DAY * DAY) // self.span.step_seconds
-
-    def table(self, readings: Readings) -> Floats:
-        """By [day, slot], NaN where missing. The hour that the clocks skip repeats the one before."""
-        places, size = self.places(self.span), self.span.days * self.slots
-        counts = np.bincount(places, minlength=size)
-        means = np.bincount(places, readings.means(self.span.edges), size) / np.maximum(counts, 1)
-        return means[np.maximum.accumulate(np.where(counts, np.arange(size), 0))].reshape(
-            -1, self.slots
-        )
-
-    def ahead(self, table: Floats) -> Floats:
-        return np.hstack([table[day : day + self.origins] for day in range(self.horizon_days)])
-
-    def recent(self, table: Floats, days: int, skip: int = 0) -> Floats:
-        """By [origin, place]: the mean of the last `days` visible values at that time of day."""
-        means = pd.DataFrame(table).rolling(days, min_periods=1).mean().ffill().to_numpy()
-        return np.tile(
-            self.visible(means, skip).reshape(self.origins, -1)[
-                :, (np.arange(self.slots) + self.hidden) % self.slots
-            ],
-            self.horizon_days,
-        )
-
-    def visible(self, table: Floats, skip: int = 0) -> Floats:
-        """By [origin, slot]: the last day's worth of slots before the cutoff, oldest first."""
-        padding = self.hidden + self.slots * (1 + skip)
-        return np.r_[np.full(padding, np.nan), table.ravel()][: self.origins * self.slots].reshape(
-            -1, self.slots
-        )
 
 
 def _forecast_series(
