@@ -1,5 +1,6 @@
 """A ridge regression on recent levels, the latest error, the calendar and known-ahead inputs."""
 
+from calendar import FRIDAY, MONDAY, SATURDAY, SUNDAY
 from collections.abc import Container, Iterator
 from datetime import timedelta
 from typing import Annotated, ClassVar
@@ -10,12 +11,30 @@ from pydantic import Field, field_validator
 
 from solvers.arrays import Flags, Floats
 from tasks.forecast.base import Forecast, Forecaster, from_errors
-from tasks.forecast.grid import Grid
+from tasks.forecast.grid import Grid, trailing_means
 from tasks.forecast.history import History
 from tasks.site.fields import Name
 
+HOURS_PER_DAY, DAYS_PER_WEEK = 24, 7
+
+# The features
+BASELINE_DAYS = 14  # the regression predicts the departure from the mean of so many days
+LEVEL_DAYS = (1, 3, 7)  # shorter means, which show where the level is heading
+SURPRISE_HOURS = (1, 3, 10, 24)  # before the cutoff, over which the latest error is averaged
+INPUT_DAYS = (1, BASELINE_DAYS)  # a known-ahead input is compared with its means over these
+MARKED_WEEKDAYS = (SATURDAY, SUNDAY, MONDAY, FRIDAY)  # the midweek days count as alike
+CALENDAR_SIZE = 5  # like a large surprise, so that the ridge does not prefer "last week" to it
+KNOTS = (0, 0.1, 0.3, 0.55, 0.8, 1)  # shares of the horizon, closer where effects fade fastest
+
+# The scale of the errors
+SCALE_HALF_LIFE_DAYS = 7
+LEAST_SCALE_SHARE = 0.02  # of the series' level, so that a calm spell does not magnify noise
+LEAST_SCALE = 1e-9  # for a series that is all zeros
+
+# The fit
 REFIT_DAYS = 7  # past errors come from models fitted before each block of this many days
 SHRINKAGE_DAYS = 4.0  # the ridge penalty, as the days of data that it outweighs
+OUTLIER_SCALES = 1.5  # a day further than this from its baseline, on average, weighs less
 
 
 class Regression(Forecaster):
@@ -54,37 +73,20 @@ class Regression(Forecaster):
         _, warnings = history.whole_days(max(days, self.days_needed), self.days_needed)
         grid = Grid.of(history, days)
         outside = self._outside_features(history, grid)
-        mean, errors = {}, {}
+        error_days = self.scenarios + self.scenarios // 2  # spares, for days with gaps
+        places = grid.places(history.horizon)
+        means, errors = {}, {}
         for name, readings in history.past.items():
-            mean[name], errors[name] = _forecast_series(
-                grid, grid.table(readings), outside, self.scenarios + self.scenarios // 2
-            )
-        steps = grid.places(history.horizon)
-        by_step = {name: rows[:, steps] for name, rows in errors.items()}
-        return from_errors(
-            history,
-            {name: row[steps] for name, row in mean.items()},
-            by_step,
-            self.scenarios,
-            warnings,
-        )
+            mean, past_errors = _forecast_series(grid, grid.table(readings), outside, error_days)
+            means[name], errors[name] = mean[places], past_errors[:, places]
+        return from_errors(history, means, errors, self.scenarios, warnings)
 
     def _outside_features(self, history: History, grid: Grid) -> list[Floats]:
         """By [origin, place]. Each is measured from its own recent mean, as the target is."""
-        dates = [grid.span.date + timedelta(day) for day in range(grid.span.days)]
-        calendar = _holidays(self.holidays) if self.holidays else ()
-        weekday = np.array([6 if day in calendar else day.weekday() for day in dates])
-        tables = [
-            np.outer(np.isin(weekday, kind), np.ones(grid.slots)) for kind in ([5], [6], [0], [4])
-        ]
-        # Sized like a large surprise, so that the ridge does not prefer "last week" to the calendar.
-        features = [5 * (grid.ahead(table) - grid.recent(table, 14)) for table in tables]
-        history.inputs_ahead()
-        for table in map(grid.table, history.inputs.values()):
-            spread = np.nanstd(table[: grid.origins]) or 1.0
-            features += [
-                (grid.ahead(table) - grid.recent(table, days)) / spread for days in (1, 14)
-            ]
+        features = _calendar_features(grid, _holidays(self.holidays) if self.holidays else ())
+        history.inputs_ahead()  # raises if an input does not cover the horizon
+        for readings in history.inputs.values():
+            features += _input_features(grid, grid.table(readings))
         return features
 
 
@@ -95,68 +97,138 @@ def _holidays(code: str) -> Container:
     return holidays.country_holidays(country, subdiv=part or None)
 
 
+def _calendar_features(grid: Grid, holidays: Container) -> list[Floats]:
+    """One for each day of the week that has habits of its own. A holiday counts as a Sunday."""
+    dates = [grid.span.date + timedelta(day) for day in range(grid.span.days)]
+    weekdays = np.array([SUNDAY if day in holidays else day.weekday() for day in dates])
+    tables = [np.outer(weekdays == marked, np.ones(grid.slots)) for marked in MARKED_WEEKDAYS]
+    return [CALENDAR_SIZE * _departure(grid, table, BASELINE_DAYS) for table in tables]
+
+
+def _input_features(grid: Grid, table: Floats) -> list[Floats]:
+    """In standard deviations, so that the ridge treats an input alike whatever its unit."""
+    spread = np.nanstd(table[: grid.origins]) or 1.0
+    return [_departure(grid, table, days) / spread for days in INPUT_DAYS]
+
+
+def _departure(grid: Grid, table: Floats, days: int) -> Floats:
+    """By [origin, place]: how far the horizon's values lie from the mean of the last `days`."""
+    return grid.ahead(table) - grid.recent(table, days)
+
+
 def _forecast_series(
     grid: Grid, table: Floats, outside: list[Floats], error_days: int
 ) -> tuple[Floats, Floats]:
     """The mean by place, and recent out-of-sample errors by [day, place], at today's scale."""
-    usual = pd.DataFrame(table).rolling(14, min_periods=1).mean().ffill().shift().to_numpy()
-    base, surprises = grid.recent(table, 14), grid.visible(table - usual)
-    # Errors are measured against how large they have lately been, so that seasons can be pooled.
-    sizes = (
-        pd.DataFrame(np.abs(surprises))
-        .mean(axis=1)
-        .ewm(halflife=7, ignore_na=True)
-        .mean()
-        .to_numpy()
-    )
-    floor = 0.02 * pd.Series(np.abs(base).mean(axis=1)).expanding().mean().to_numpy() + 1e-9
-    scale = (np.nan_to_num(sizes) + floor)[:, None]
-    latest = [
-        pd.DataFrame(surprises[:, -max(grid.slots * hours // 24, 1) :])
-        .mean(axis=1)
-        .to_numpy()[:, None]
-        for hours in (1, 3, 10, 24)
-    ]
-    own = [grid.recent(table, days) - base for days in (1, 3, 7)] + [
-        grid.recent(table, 1, skip=6 - grid.hidden // grid.slots % 7) - base
-    ]
-    features = np.stack(
-        np.broadcast_arrays(*(each / scale for each in own + latest), *outside), axis=-1
-    )
-    # Each feature's effect changes smoothly through the horizon: the latest error fades, for one.
-    progress = np.linspace(0, 1, base.shape[1])
-    knots = [0, 0.1, 0.3, 0.55, 0.8, 1]
-    basis = np.array(
-        [np.interp(progress, knots, row) for row in np.eye(len(knots))] + [np.ones(len(progress))]
-    ).T
-    design = (np.nan_to_num(features)[..., None] * basis[:, None]).reshape(*base.shape, -1)
-    target = (grid.ahead(table) - base) / scale
+    baseline = grid.recent(table, BASELINE_DAYS)
+    surprises = _surprises(grid, table)
+    scale = _error_scale(surprises, baseline)
+
+    own = _level_features(grid, table, baseline) + _surprise_features(grid, surprises)
+    design = _design([feature / scale for feature in own] + outside)
+    target = (grid.ahead(table) - baseline) / scale
+    predicted = _predict_out_of_sample(grid, design, target, error_days)
+
+    todays_scale = scale[-1]
+    mean = baseline[-1] + todays_scale * predicted[-1]
+    recent_origins = slice(-error_days - 1, -1)
+    errors = (target[recent_origins] - predicted[recent_origins]) * todays_scale
+    return mean, errors
+
+
+def _surprises(grid: Grid, table: Floats) -> Floats:
+    """By [origin, slot]: how far the last visible day lay from the mean of the days before it."""
+    usual = trailing_means(table, BASELINE_DAYS).shift().to_numpy()
+    return grid.visible(table - usual)
+
+
+def _error_scale(surprises: Floats, baseline: Floats) -> Floats:
+    """By [origin, 1]: how large errors have lately been. Dividing by it lets seasons be pooled."""
+    daily_size = pd.DataFrame(np.abs(surprises)).mean(axis=1)
+    recent_size = daily_size.ewm(halflife=SCALE_HALF_LIFE_DAYS, ignore_na=True).mean().to_numpy()
+    level_so_far = pd.Series(np.abs(baseline).mean(axis=1)).expanding().mean().to_numpy()
+    floor = LEAST_SCALE_SHARE * level_so_far + LEAST_SCALE
+    return (np.nan_to_num(recent_size) + floor)[:, None]
+
+
+def _level_features(grid: Grid, table: Floats, baseline: Floats) -> list[Floats]:
+    """By [origin, place]: the last few days and the same day last week, which the baseline blurs."""
+    levels = [grid.recent(table, days) for days in LEVEL_DAYS]
+    hidden_days = grid.hidden // grid.slots
+    # The last visible day is already one day back, besides those that the lead hides.
+    days_to_skip = DAYS_PER_WEEK - 1 - hidden_days % DAYS_PER_WEEK
+    last_week = grid.recent(table, days=1, skip=days_to_skip)
+    return [level - baseline for level in (*levels, last_week)]
+
+
+def _surprise_features(grid: Grid, surprises: Floats) -> list[Floats]:
+    """By [origin, 1]: the mean surprise in the last hours before the cutoff, which tends to last."""
+    features = []
+    for hours in SURPRISE_HOURS:
+        slots = max(grid.slots * hours // HOURS_PER_DAY, 1)
+        latest = pd.DataFrame(surprises[:, -slots:]).mean(axis=1)  # pandas leaves out the gaps
+        features.append(latest.to_numpy()[:, None])
+    return features
+
+
+def _design(features: list[Floats]) -> Floats:
+    """By [origin, place, column]: each feature times each curve of the basis.
+
+    A missing feature counts as zero, which is no departure from the usual.
+    """
+    stacked = np.stack(np.broadcast_arrays(*features), axis=-1)
+    origins, places, _ = stacked.shape
+    by_feature_and_curve = np.nan_to_num(stacked)[..., None] * _basis(places)[:, None]
+    return by_feature_and_curve.reshape(origins, places, -1)
+
+
+def _basis(places: int) -> Floats:
+    """By [place, curve]: a tent at each knot, and a constant.
+
+    They let a feature's effect change smoothly through the horizon: the latest error fades, for one.
+    """
+    progress = np.linspace(0, 1, places)
+    tents = [np.interp(progress, KNOTS, heights) for heights in np.eye(len(KNOTS))]
+    return np.array([*tents, np.ones(places)]).T
+
+
+def _predict_out_of_sample(grid: Grid, design: Floats, target: Floats, error_days: int) -> Floats:
+    """By [origin, place], for today and the `error_days` before it, and NaN for earlier origins.
+
+    No model sees the days that it predicts, or its errors would make the intervals too narrow.
+    """
     predicted = np.full(target.shape, np.nan)
     for block, known in _blocks(grid, error_days):
         predicted[block] = _fit_and_predict(design[known], target[known], design[block])
-    return base[-1] + scale[-1] * predicted[-1], ((target - predicted) * scale[-1])[
-        -error_days - 1 : -1
-    ]
+    return predicted
 
 
 def _blocks(grid: Grid, error_days: int) -> Iterator[tuple[slice, Flags]]:
     """Origins to predict together, and the origins whose outcomes were known before the first."""
-    ends = (np.arange(grid.origins) + grid.horizon_days) * grid.slots
+    end_slots = (np.arange(grid.origins) + grid.horizon_days) * grid.slots
     today = grid.origins - 1
-    for first in [*range(max(today - error_days, 0), today, REFIT_DAYS), today]:
-        yield slice(first, first + REFIT_DAYS), ends <= first * grid.slots - grid.hidden
+    oldest = max(today - error_days, 0)
+    for first in [*range(oldest, today, REFIT_DAYS), today]:
+        cutoff_slot = first * grid.slots - grid.hidden
+        yield slice(first, first + REFIT_DAYS), end_slots <= cutoff_slot
 
 
 def _fit_and_predict(design: Floats, target: Floats, new: Floats) -> Floats:
+    """By [origin, place] of the design `new`. With nothing to learn from, the baseline stands."""
     from sklearn.linear_model import Ridge
 
     is_known = np.isfinite(target)
     if not is_known.any():
         return np.zeros(new.shape[:2])
-    # A day far off its scale, such as the first cold one of autumn, must not outvote the rest.
-    weights = (
-        1 / np.maximum(1, np.abs(np.nan_to_num(target)).mean(axis=1, keepdims=True) / 1.5) ** 2
-    )
-    model = Ridge(SHRINKAGE_DAYS * design.shape[1] / 6, fit_intercept=False)
-    model.fit(design[is_known], target[is_known], np.broadcast_to(weights, target.shape)[is_known])
+    places = design.shape[1]
+    penalty = SHRINKAGE_DAYS * places / len(KNOTS)  # the knots share a day's places among them
+    weights = np.broadcast_to(_day_weights(target), target.shape)
+    model = Ridge(penalty, fit_intercept=False)
+    model.fit(design[is_known], target[is_known], weights[is_known])
     return new @ model.coef_
+
+
+def _day_weights(target: Floats) -> Floats:
+    """A day far off its scale, such as the first cold one of autumn, must not outvote the rest."""
+    mean_size = np.abs(np.nan_to_num(target)).mean(axis=1, keepdims=True)
+    return 1 / np.maximum(1, mean_size / OUTLIER_SCALES) ** 2
