@@ -1,9 +1,10 @@
 """Vector autoregressions of inflows on hourly, daily and weekly scales, after Dashti et al."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,26 @@ from tasks.forecast.history import History
 from tasks.forecast.rolling import Rolling
 from tasks.horizon import DAY, HOUR, local_time, midnight
 
+if TYPE_CHECKING:
+    from statsmodels.tsa.vector_ar.var_model import VARResults
+
 ROWS_PER_COEFFICIENT = 10  # fewer lags are fitted where the history is too short for this
 HOURLY_DAYS = 365  # of history; an hourly fit gains nothing from more
 SEASON_DAYS = 30  # either side of the horizon's date, in every year
+YEAR_DAYS = 365.25
+LEAST_FLOW_SHARE = 0.01  # of a river's mean: it may run dry, and zero has no logarithm
+LEAST_FLOW_M3S = 1e-3  # for one that is always dry
+TRACE = 1e-9  # of the largest value: the size of the noise that a constant series is given
+LEAST_SCENARIOS = 3
+RECENT_HORIZONS = 9  # tried as scenarios where earlier years give too few
 Lags = Annotated[int, Field(ge=1)]
+
+
+class Scale(NamedTuple):
+    """Hours, days or whole horizons, as the periods of one autoregression."""
+
+    edges: Integers  # of the periods, from the history's start to the horizon's end
+    most_lags: int
 
 
 @dataclass(frozen=True)
@@ -50,98 +67,104 @@ class Var(Forecaster):
     """Fit the logarithm, with each season's own errors. `false` fits the flows, as the paper does."""
 
     def predict(self, history: History) -> Forecast:
-        load = {name: series for name, series in history.past.items() if name == "power"}
-        flows = replace(
-            history, past={n: series for n, series in history.past.items() if n not in load}
-        )
-        if not flows.past:
-            raise InputError(
-                "the var forecast is for inflows, and every one of them is known ahead or absent"
-            )
+        flows, load = _flows_and_load(history)
         days = flows.days_held(self.days)
         _, notes = flows.whole_days(max(days, self.days_needed), self.days_needed)
-        fits = [
-            fit
-            for edges, lags in self._scales(flows, days)
-            if (fit := _fit_scale(flows, edges, lags, self.relative))
-        ]
+        forecast = _forecast_from(self._fits(flows, days), _same_season(flows, days), notes)
+        if not load.past:
+            return forecast
+        # The model takes load as certain, so where it is not known ahead its recent mean stands in.
+        return forecast.with_known(Rolling(kind="rolling").predict(load).mean)
+
+    def _fits(self, flows: History, days: int) -> list[Fit]:
+        """One for each scale that the history is long enough for, finest first."""
+        attempts = [_fit_scale(flows, scale, self.relative) for scale in self._scales(flows, days)]
+        fits = [fit for fit in attempts if fit is not None]
         if not fits:
             raise InputError(
                 f"{days} days of history are too few to fit a VAR of {len(flows.past)} series"
             )
-        names = list(flows.past)
-        finest = fits[0]
-        seasons = _same_season(flows, days)
-        mean, std = (
-            dict(zip(names, rows[:, finest.period], strict=True))
-            for rows in (finest.mean.clip(min=0), finest.std)
-        )
-        count = len(seasons[names[0]])
-        details = {"lags": [len(fit.lags) for fit in fits]}
-        forecast = Forecast(
-            mean,
-            std,
-            seasons,
-            np.full(count, 1 / count),
-            seasons,
-            fits=(names, fits),
-            warnings=notes,
-            details=details,
-        )
-        # The model takes load as certain, so where it is not known ahead its recent mean stands in.
-        return (
-            forecast.with_known(Rolling(kind="rolling").predict(replace(history, past=load)).mean)
-            if load
-            else forecast
-        )
+        return fits
 
-    def _scales(self, history: History, days: int) -> list[tuple[Integers, int]]:
-        """Each scale's period edges, from the history's start to the horizon's end, and its lags."""
+    def _scales(self, history: History, days: int) -> list[Scale]:
+        """Those that the readings and the horizon can tell apart, finest first."""
         horizon = history.horizon
-        daily = np.array(
-            [
-                midnight(horizon.date + timedelta(n), horizon.timezone)
-                for n in range(-days, horizon.days + 1)
-            ]
-        )
-        scales = [
-            (daily, self.lags[1]),
-            (daily[days % horizon.days :: horizon.days], self.lags[2]),
-        ][: 1 + (horizon.days > 1)]
-        if (
-            max(np.median(series.end - series.start) for series in history.past.values())
-            <= HOUR
-            >= horizon.step_seconds
-        ):
-            scales.insert(
-                0,
-                (
-                    np.arange(
-                        horizon.start - min(days, HOURLY_DAYS) * DAY, horizon.end + HOUR, HOUR
-                    ),
-                    self.lags[0],
-                ),
-            )
+        hourly_lags, daily_lags, weekly_lags = self.lags
+        scales = []
+        if _resolves_hours(history):
+            first_hour = horizon.start - min(days, HOURLY_DAYS) * DAY
+            scales.append(Scale(np.arange(first_hour, horizon.end + HOUR, HOUR), hourly_lags))
+        dates = [horizon.date + timedelta(day) for day in range(-days, horizon.days + 1)]
+        midnights = np.array([midnight(day, horizon.timezone) for day in dates])
+        scales.append(Scale(midnights, daily_lags))
+        if horizon.days > 1:
+            # A "week" is as long as the horizon, and the last one is the horizon itself.
+            odd_days = days % horizon.days
+            scales.append(Scale(midnights[odd_days :: horizon.days], weekly_lags))
         return scales
 
 
-def _fit_scale(history: History, edges: Integers, most_lags: int, relative: bool) -> Fit | None:
-    horizon = history.horizon
+def _flows_and_load(history: History) -> tuple[History, History]:
+    """The history of the inflows alone, and of the load alone."""
+    load = {name: series for name, series in history.past.items() if name == "power"}
+    flows = {name: series for name, series in history.past.items() if name not in load}
+    if not flows:
+        raise InputError(
+            "the var forecast is for inflows, and every one of them is known ahead or absent"
+        )
+    return replace(history, past=flows), replace(history, past=load)
+
+
+def _forecast_from(fits: list[Fit], seasons: dict[str, Floats], notes: list[str]) -> Forecast:
+    """The finest fit gives the mean and spread. The seasons are equally likely scenarios."""
+    names, finest = list(seasons), fits[0]
+    mean_by_step = finest.mean.clip(min=0)[:, finest.period]
+    std_by_step = finest.std[:, finest.period]
+    count = len(seasons[names[0]])
+    return Forecast(
+        mean=dict(zip(names, mean_by_step, strict=True)),
+        std=dict(zip(names, std_by_step, strict=True)),
+        scenarios=seasons,
+        probabilities=np.full(count, 1 / count),
+        samples=seasons,
+        fits=(names, fits),
+        warnings=notes,
+        details={"lags": [len(fit.lags) for fit in fits]},
+    )
+
+
+def _resolves_hours(history: History) -> bool:
+    """An hourly fit needs every series' readings, and the plan's steps, to be hourly or finer."""
+    reading_seconds = max(np.median(series.end - series.start) for series in history.past.values())
+    return bool(reading_seconds <= HOUR and history.horizon.step_seconds <= HOUR)
+
+
+def _fit_scale(history: History, scale: Scale, relative: bool) -> Fit | None:
+    """None where the history is too short for even one lag."""
+    horizon, edges = history.horizon, scale.edges
     table = pd.DataFrame({name: series.means(edges) for name, series in history.past.items()})
-    past = table.interpolate(limit_area="inside").dropna()
-    lags = min(most_lags, len(past) // (ROWS_PER_COEFFICIENT * table.shape[1]))
+    past = table.interpolate(limit_area="inside").dropna()  # lags need an unbroken run
+    lags = min(scale.most_lags, len(past) // (ROWS_PER_COEFFICIENT * len(history.past)))
     if lags < 1:
         return None
-    period = np.searchsorted(edges, horizon.edges[:-1], "right") - 1
-    values, waiting = past.to_numpy(), int(period[0] - past.index[-1] - 1)
+    row_of_step = np.searchsorted(edges, horizon.edges[:-1], "right") - 1
+    period = row_of_step - row_of_step[0]
+    waiting = int(row_of_step[0] - past.index[-1] - 1)
     if not relative:
-        return fit_var(values, lags, period - period[0], waiting)
-    days_apart = (edges[past.index] - horizon.start) / DAY % 365.25
-    season = np.minimum(days_apart, 365.25 - days_apart) <= SEASON_DAYS
-    floor = 0.01 * np.abs(values).mean(axis=0) + 1e-3  # a river may run dry
-    return _about_its_path(
-        fit_var(np.log(np.maximum(values, floor)), lags, period - period[0], waiting, season)
-    )
+        return fit_var(past.to_numpy(), lags, period, waiting)
+    season = _is_in_season(edges[past.index], horizon.start)
+    return _about_its_path(fit_var(_logarithms(past.to_numpy()), lags, period, waiting, season))
+
+
+def _is_in_season(instants: Integers, reference: int) -> Flags:
+    """Whether each instant is near the reference's time of year, in whichever year."""
+    days_after = (instants - reference) / DAY % YEAR_DAYS
+    return np.minimum(days_after, YEAR_DAYS - days_after) <= SEASON_DAYS
+
+
+def _logarithms(flows_m3s: Floats) -> Floats:
+    floor_m3s = LEAST_FLOW_SHARE * np.abs(flows_m3s).mean(axis=0) + LEAST_FLOW_M3S
+    return np.log(np.maximum(flows_m3s, floor_m3s))
 
 
 def _about_its_path(logs: Fit) -> Fit:
@@ -152,6 +175,7 @@ def _about_its_path(logs: Fit) -> Fit:
 
 
 def _known_part(lags: Floats, mean: Floats) -> Floats:
+    """By [series, period]: what is left of the mean without the lags inside the horizon."""
     known = mean.copy()
     for lag, weights in enumerate(lags[: mean.shape[1] - 1], 1):
         known[:, lag:] -= weights @ mean[:, :-lag]
@@ -167,44 +191,71 @@ def fit_var(
     """
     from statsmodels.tsa.api import VAR
 
-    # statsmodels needs two series, none of them constant. A trace of noise provides both.
-    count, generator = past.shape[1], np.random.default_rng(0)
-    padded = np.c_[past, generator.normal(size=(len(past), int(count == 1)))]
-    padded = padded + 1e-9 * (1 + np.abs(padded).max()) * generator.normal(size=padded.shape) * (
-        np.ptp(padded[lags : -lags or None], axis=0) == 0
-    )
+    count = past.shape[1]  # any series beyond these is padding
+    padded = _padded(past, lags)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         fitted = VAR(padded).fit(lags, trend="ct")
-    steps = waiting + int(period[-1]) + 1
-    mean = fitted.forecast(padded[-lags:], steps)[waiting:, :count].T
-    std = np.sqrt(np.einsum("pkk->kp", fitted.mse(steps)[waiting:, :count, :count]).clip(min=0))
+    periods_ahead = waiting + int(period[-1]) + 1
+    mean = fitted.forecast(padded[-lags:], periods_ahead)[waiting:, :count].T
+    error_covariances = fitted.mse(periods_ahead)[waiting:, :count, :count]
+    variance = np.einsum("pkk->kp", error_covariances)  # their diagonals, by [series, period]
     coefficients = fitted.coefs[:, :count, :count]
-    covariance = np.asarray(fitted.sigma_u)[:count, :count]
-    if season is not None and season[lags:].sum() >= ROWS_PER_COEFFICIENT * count:
-        errors = fitted.resid[season[lags:], :count]
-        covariance = errors.T @ errors / len(errors) * fitted.nobs / fitted.df_resid
-    return Fit(period, coefficients, _known_part(coefficients, mean), covariance, mean, std)
+    return Fit(
+        period=period,
+        lags=coefficients,
+        known=_known_part(coefficients, mean),
+        covariance=_noise_covariance(fitted, count, season),
+        mean=mean,
+        std=np.sqrt(variance.clip(min=0)),
+    )
+
+
+def _padded(past: Floats, lags: int) -> Floats:
+    """statsmodels needs two series, none of them constant. Seeded noise provides both."""
+    generator = np.random.default_rng(0)
+    periods, count = past.shape
+    companions = 1 if count == 1 else 0
+    padded = np.c_[past, generator.normal(size=(periods, companions))]
+    seen_by_every_lag = padded[lags : -lags or None]
+    is_constant = np.ptp(seen_by_every_lag, axis=0) == 0
+    trace = TRACE * (1 + np.abs(padded).max()) * generator.normal(size=padded.shape)
+    return padded + trace * is_constant
+
+
+def _noise_covariance(fitted: "VARResults", count: int, season: Flags | None) -> Floats:
+    """Of the first `count` series. A thaw is far less predictable than a frozen river."""
+    if season is not None:
+        errors = fitted.resid[season[fitted.k_ar :], :count]  # the first lags have no residual
+        if len(errors) >= ROWS_PER_COEFFICIENT * count:
+            # Residuals understate the noise, by the degrees of freedom that the fit used.
+            return errors.T @ errors / len(errors) * fitted.nobs / fitted.df_resid
+    return np.asarray(fitted.sigma_u)[:count, :count]
 
 
 def _same_season(history: History, days: int) -> dict[str, Floats]:
     """The horizon's week and its two neighbours in each earlier year, or else the last weeks."""
     horizon = history.horizon
-    yearly = [
-        round(365.25 * year) + horizon.days * near
-        for year in range(1, days // 365 + 2)
-        for near in (-1, 0, 1)
+    years = days // int(YEAR_DAYS) + 1  # a part of a year may still hold a neighbour
+    earlier_years = [
+        round(YEAR_DAYS * year) + horizon.days * neighbour
+        for year in range(1, years + 1)
+        for neighbour in (-1, 0, 1)
     ]
-    for shifts in (yearly, range(horizon.days, 10 * horizon.days, horizon.days)):
-        rows = np.array(
-            [
-                [series.means(horizon.edges - shift * DAY) for series in history.past.values()]
-                for shift in shifts
-            ]
-        )
-        rows = rows[~np.isnan(rows).any(axis=(1, 2))]
-        if len(rows) >= 3:
-            return dict(zip(history.past, rows.swapaxes(0, 1), strict=True))
-    raise InputError(
-        f"too few whole weeks of inflow before {local_time(history.cutoff, horizon.timezone).date()}. Fill the gaps"
+    last_weeks = [horizon.days * week for week in range(1, RECENT_HORIZONS + 1)]
+    for days_back in (earlier_years, last_weeks):
+        weeks = _whole_weeks(history, days_back)
+        if len(weeks) >= LEAST_SCENARIOS:
+            return dict(zip(history.past, weeks.swapaxes(0, 1), strict=True))
+    cutoff_date = local_time(history.cutoff, horizon.timezone).date()
+    raise InputError(f"too few whole weeks of inflow before {cutoff_date}. Fill the gaps")
+
+
+def _whole_weeks(history: History, days_back: Iterable[int]) -> Floats:
+    """By [week, series, step]: the horizon moved back by each number of days, unless it has a gap."""
+    moved_edges = [history.horizon.edges - days * DAY for days in days_back]
+    weeks = np.array(
+        [[series.means(edges) for series in history.past.values()] for edges in moved_edges]
     )
+    has_gap = np.isnan(weeks).any(axis=(1, 2))
+    return weeks[~has_gap]
