@@ -2,9 +2,10 @@
 
 import threading
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -17,7 +18,18 @@ from tasks.forecast.rolling import Rolling
 
 MOST_POINTS = 48  # in a day; warping costs their square
 MOST_CLUSTERS = 12  # that the elbow rule tries
+MOST_ROUNDS = 5  # of the k-means
+MOST_CENTRE_ROUNDS = 10  # of the search for a centre, in each of them
+ROUNDING_DECIMALS = 9  # differences beyond these come from arithmetic, not from the data
+ROUNDING = 1e-9
+LEAST_VARIANCE = 1e-18  # the square of that: below it all the days are the same
 _fitting = threading.Lock()  # numba's default thread pool aborts when two threads use it at once
+
+
+class Clustering(NamedTuple):
+    labels: Integers  # each day's cluster
+    centres: dict[str, Floats]  # by [cluster, point], in each feature's own unit
+    variance_captured: float
 
 
 class Clusters(Rolling):
@@ -36,54 +48,56 @@ class Clusters(Rolling):
             return days
         features = _features(history.window(self.days, self.days_needed))
         labels, centres, captured = self._cluster(features)
-        slots, hours = history.horizon.slots, history.horizon.hours
-        groups = [labels == label for label in np.unique(labels)]
+        members = {label: labels == label for label in np.unique(labels)}
         scenarios = {
-            name: np.array([rows[members].mean(0) for members in groups])
+            name: np.array([rows[is_member].mean(axis=0) for is_member in members.values()])
             for name, rows in days.samples.items()
         }
+        # A plain mean flattens peaks that come at different times. The warped centre keeps them.
+        slots, hours = history.horizon.slots, history.horizon.hours
         for name, rows in features.items():
-            shapes = [
-                _sharpening(rows[members], centres[name][label])
-                for label, members in zip(np.unique(labels), groups, strict=True)
-            ]
-            scenarios[name] = _reshaped(
-                scenarios[name], np.array(shapes)[:, slots], hours, days.samples[name].min()
+            by_slot = np.array(
+                [_sharpening(rows[members[label]], centres[name][label]) for label in members]
             )
+            lowest = days.samples[name].min()
+            scenarios[name] = _reshaped(scenarios[name], by_slot[:, slots], hours, lowest)
         return replace(
             days,
             scenarios=scenarios,
-            probabilities=np.array([members.mean() for members in groups]),
+            probabilities=np.array([is_member.mean() for is_member in members.values()]),
             is_scenario_forecast=True,
-            details={"clusters": len(groups), "variance_captured": captured},
+            details={"clusters": len(members), "variance_captured": captured},
         )
 
-    def _cluster(self, features: dict[str, Floats]) -> tuple[Integers, dict[str, Floats], float]:
-        """Each day's cluster, each feature's centres in its own unit, and the variance captured."""
+    def _cluster(self, features: dict[str, Floats]) -> Clustering:
+        """The features are standardised first, so that kilowatts do not outweigh prices."""
         coarse = np.stack([_coarse(rows) for rows in features.values()], axis=-1)
-        level, spread = coarse.mean(axis=(0, 1)), coarse.std(axis=(0, 1))
-        spread = np.where(spread > 1e-9 * np.abs(level), spread, 1.0)
+        level, spread = _level_and_spread(coarse)
         scaled = (coarse - level) / spread
-        distinct = len(np.unique(scaled.round(9), axis=0))
-        counts = (
-            range(1, min(MOST_CLUSTERS, distinct) + 1)
-            if self.count == "auto"
-            else [min(self.count, distinct)]
-        )
+        counts = self._counts_to_try(scaled)
         fits = [_fit(scaled.tobytes(), scaled.shape, count, self.seed) for count in counts]
         captured = [_variance_captured(scaled, labels) for labels, _ in fits]
-        labels, centres = fits[chosen := elbow(captured)]
-        by_name = dict(zip(features, np.moveaxis(centres * spread + level, -1, 0), strict=True))
-        return labels, by_name, captured[chosen]
+        chosen = elbow(captured)
+        labels, scaled_centres = fits[chosen]
+        centres = np.moveaxis(scaled_centres * spread + level, -1, 0)
+        return Clustering(labels, dict(zip(features, centres, strict=True)), captured[chosen])
+
+    def _counts_to_try(self, scaled: Floats) -> Sequence[int]:
+        """More clusters than there are different days would leave some empty."""
+        different_days = len(np.unique(scaled.round(ROUNDING_DECIMALS), axis=0))
+        if self.count == "auto":
+            return range(1, min(MOST_CLUSTERS, different_days) + 1)
+        return [min(self.count, different_days)]
 
 
 def elbow(captured: list[float]) -> int:
     """The place where the curve stands highest above the line between its ends."""
     above = np.array(captured) - np.linspace(captured[0], captured[-1], len(captured))
-    return int(above.argmax()) if above.max() > 1e-9 else len(captured) - 1
+    return int(above.argmax()) if above.max() > ROUNDING else len(captured) - 1
 
 
 def _features(window: Window) -> dict[str, Floats]:
+    """What days are compared by. Renewables count only through the net load."""
     if "power" not in window.values:
         return window.values
     others = {name: rows for name, rows in window.values.items() if not is_renewable(name)}
@@ -91,16 +105,23 @@ def _features(window: Window) -> dict[str, Floats]:
 
 
 def _coarse(rows: Floats) -> Floats:
-    size = next(
-        n
-        for n in range(1, rows.shape[1] + 1)
-        if rows.shape[1] % n == 0 and rows.shape[1] <= n * MOST_POINTS
-    )
-    return rows.reshape(len(rows), -1, size).mean(axis=2)
+    """By [day, point]: the means of the shortest equal runs of steps that leave few enough points."""
+    days, steps = rows.shape
+    divisors = (size for size in range(1, steps + 1) if steps % size == 0)
+    steps_per_point = next(size for size in divisors if steps // size <= MOST_POINTS)
+    return rows.reshape(days, -1, steps_per_point).mean(axis=2)
+
+
+def _level_and_spread(coarse: Floats) -> tuple[Floats, Floats]:
+    """By feature. A constant one gets a spread of one, so that its rounding is not magnified."""
+    level, spread = coarse.mean(axis=(0, 1)), coarse.std(axis=(0, 1))
+    varies = spread > ROUNDING * np.abs(level)
+    return level, np.where(varies, spread, 1.0)
 
 
 @lru_cache(maxsize=32)  # methods that differ only in their set share one fit
 def _fit(content: bytes, shape: tuple[int, ...], count: int, seed: int) -> tuple[Integers, Floats]:
+    """Labels and centres of the scaled days, which come as bytes so that the cache can hash them."""
     scaled = np.frombuffer(content).reshape(shape).copy()
     if count == 1:
         return np.zeros(len(scaled), dtype=np.int64), scaled.mean(axis=0)[None]
@@ -109,40 +130,40 @@ def _fit(content: bytes, shape: tuple[int, ...], count: int, seed: int) -> tuple
         from tslearn.clustering import TimeSeriesKMeans
 
         means = TimeSeriesKMeans(
-            count, metric="softdtw", max_iter=5, max_iter_barycenter=10, random_state=seed
+            count,
+            metric="softdtw",
+            max_iter=MOST_ROUNDS,
+            max_iter_barycenter=MOST_CENTRE_ROUNDS,
+            random_state=seed,
         )
         means.fit(scaled)
-    if (
-        means.labels_ is None or len(np.unique(means.labels_)) < count
-    ):  # every try left a cluster empty
+    always_left_one_empty = means.labels_ is None or len(np.unique(means.labels_)) < count
+    if always_left_one_empty:
         return _fit(content, shape, count - 1, seed)
     return means.labels_, means.cluster_centers_
 
 
 def _variance_captured(scaled: Floats, labels: Integers) -> float:
-    within = sum(
-        scaled[labels == label].var(axis=0).sum() * (labels == label).mean()
-        for label in set(labels)
-    )
+    """The share of the days' variance that lies between the clusters and not within them."""
+    clusters = [labels == label for label in set(labels)]
+    within = sum(scaled[is_member].var(axis=0).sum() * is_member.mean() for is_member in clusters)
     total = scaled.var(axis=0).sum()
-    return float(1 - within / total) if total > 1e-18 else 1.0
+    return float(1 - within / total) if total > LEAST_VARIANCE else 1.0
 
 
 def _sharpening(members: Floats, centre: Floats) -> Floats:
     """How the warped centre differs from its members' plain mean, at each step of the clock."""
     difference = centre - _coarse(members).mean(axis=0)
     is_one_day = np.ptp(members, axis=0).max() == 0  # soft-DTW would smooth even that
-    return np.repeat(difference * (not is_one_day), members.shape[1] // len(centre))
+    steps_per_point = members.shape[1] // len(centre)
+    return np.repeat(difference * (not is_one_day), steps_per_point)
 
 
 def _reshaped(means: Floats, change: Floats, hours: Floats, lowest: float) -> Floats:
     """The means given the centres' shapes, keeping their energy and never below all history."""
-    shaped = np.maximum(means + change - (change @ hours / hours.sum())[:, None], lowest) - lowest
-    total = shaped @ hours
-    return (
-        lowest
-        + shaped
-        * np.divide((means - lowest) @ hours, total, out=np.ones(len(total)), where=total > 0)[
-            :, None
-        ]
-    )
+    mean_change = (change @ hours / hours.sum())[:, None]
+    above_lowest = np.maximum(means + change - mean_change, lowest) - lowest
+    # Raising the dips to the lowest value adds energy, so what stands above it shrinks to match.
+    energy, wanted_energy = above_lowest @ hours, (means - lowest) @ hours
+    shrinkage = np.divide(wanted_energy, energy, out=np.ones(len(energy)), where=energy > 0)
+    return lowest + above_lowest * shrinkage[:, None]
