@@ -10,6 +10,10 @@ from solvers.district.linear import Linear
 from solvers.district.plant import WATER_KJ_PER_KG_K
 from solvers.parts import values_of
 
+# Two lossless stores that share one error cannot be steered apart; a slight discount allows that.
+DISCOUNT = 1e-6
+LEAST_TOTAL_KW = 1e-300  # where there is no store to share with, the shares are zero
+
 
 class Responses(NamedTuple):
     """By [quantity, cause, lag]: the effect of one unit of a cause in one step."""
@@ -35,7 +39,7 @@ def absorption(linear: Linear) -> tuple[Floats, Floats, Floats]:
     holds_heat, size = values_of(stores, "holds_heat"), values_of(stores, "max_kw")
     at_node = (holds_heat * size)[:, None] * (values_of(stores, "place")[:, None] == nodes)
     power, heat, local = (
-        part / np.maximum(part.sum(axis=0), 1e-300)
+        part / np.maximum(part.sum(axis=0), LEAST_TOTAL_KW)
         for part in ((1 - holds_heat) * size, holds_heat * size, at_node)
     )
     return power, heat, local
@@ -49,62 +53,113 @@ def control_effects(linear: Linear) -> tuple[Floats, Floats]:
 
 def lqr_gain(linear: Linear) -> Floats:
     """The discrete LQR gain, with each store and control measured against its own range."""
+    stores = linear.plant.stores
+    room_kwh = values_of(stores, "capacity_kwh") - values_of(stores, "min_kwh")
+    range_kw = _control_ranges_kw(linear)
+    holds = np.diag(retention(linear) * (1 - DISCOUNT))
+    moves = _stored_kwh_per_kw(linear) * range_kw / room_kwh[:, None]
+    straying, effort = _lqr_weights(linear)
+    cost_to_go = solve_discrete_are(holds, moves, straying, effort)
+    gain = -np.linalg.solve(effort + moves.T @ cost_to_go @ moves, moves.T @ cost_to_go @ holds)
+    return gain * range_kw[:, None] / room_kwh
+
+
+def _control_ranges_kw(linear: Linear) -> Floats:
+    """Each unit's, then the grid's. The grid may have no limit, so the batteries' stands in."""
     units, stores = linear.plant.units, linear.plant.stores
-    batteries, tanks, unit_weight, grid_weight = linear.plant.weights
-    room = values_of(stores, "capacity_kwh") - values_of(stores, "min_kwh")
-    holds_heat = values_of(stores, "holds_heat")
-    reach = np.r_[
-        values_of(units, "max_kw") - values_of(units, "min_kw"),
-        (1 - holds_heat) @ values_of(stores, "max_kw"),
-    ]
+    batteries_kw = (1 - values_of(stores, "holds_heat")) @ values_of(stores, "max_kw")
+    return np.r_[values_of(units, "max_kw") - values_of(units, "min_kw"), batteries_kw]
+
+
+def _stored_kwh_per_kw(linear: Linear) -> Floats:
+    """By [store, control]: what one step of a control leaves in each store."""
     power_share, heat_share, _ = absorption(linear)
     power, heat = control_effects(linear)
     taken = np.outer(power_share, power) + np.outer(heat_share, heat.sum(axis=0))  # (23), (25)
-    moves = linear.hours * efficiency_slopes(linear)[0][:, None] * taken * reach / room[:, None]
-    # Two lossless stores that share one error cannot be steered apart; a slight discount allows that.
-    holds = np.diag(retention(linear) * (1 - 1e-6))
-    effort = np.diag(np.r_[[unit_weight] * len(units), grid_weight])
-    value = solve_discrete_are(
-        holds, moves, np.diag(np.where(holds_heat, tanks, batteries)), effort
-    )
-    gain = -np.linalg.solve(effort + moves.T @ value @ moves, moves.T @ value @ holds)
-    return gain * reach[:, None] / room
+    slope, _ = efficiency_slopes(linear)
+    return linear.hours * slope[:, None] * taken
+
+
+def _lqr_weights(linear: Linear) -> tuple[Floats, Floats]:
+    """The costs of each store's straying from its plan, and of each control's effort."""
+    plant = linear.plant
+    battery_weight, tank_weight, unit_weight, grid_weight = plant.weights
+    by_store = np.where(values_of(plant.stores, "holds_heat"), tank_weight, battery_weight)
+    by_control = np.r_[[unit_weight] * len(plant.units), grid_weight]
+    return np.diag(by_store), np.diag(by_control)
+
+
+class _Causes(NamedTuple):
+    """By [cause of that kind, any cause]: rows of one identity, so that all are followed at once."""
+
+    series: Floats
+    mismatch: Floats
+    control: Floats
+
+
+class _HeatPaths:
+    """How a change in heat moves the temperatures, where a tank holds its source's outlet."""
+
+    def __init__(self, linear: Linear, local_share: Floats) -> None:
+        pipes, nodes = linear.pipes, len(linear.plant.network.nodes)
+        has_tank = local_share.any(axis=0)
+        # A source with a tank holds its outlet temperature, so no error passes through it.
+        held, instant = np.flatnonzero(has_tank), pipes.links[0].copy()
+        instant[held, nodes + held] = 0
+        self._at_once = np.linalg.inv(np.eye(2 * nodes) - instant)
+        self._lagged = {lag: link for lag, link in enumerate(pipes.links) if lag and link.any()}
+        _, heat = control_effects(linear)
+        self._by_control = (pipes.heating * ~has_tank) @ heat
+        self._by_error = pipes.cooling @ linear.plant.node_load
+        self._rows = linear.temperatures
+
+    def temperatures(self, control: Floats, error: Floats, earlier: Floats) -> Floats:
+        """By [temperature, cause], in the step after the `earlier` [step, variable, cause]."""
+        forcing = self._by_control @ control + self._by_error @ error
+        forcing += sum(
+            link @ earlier[-lag, self._rows]
+            for lag, link in self._lagged.items()
+            if lag <= len(earlier)
+        )
+        return self._at_once @ forcing
 
 
 def responses(linear: Linear, gain: Floats, steps: int) -> Responses:
-    plant = linear.plant
-    pipes = linear.pipes
-    nodes = len(linear.plant.network.nodes)
-    sizes = len(plant.series), len(plant.stores), len(gain)
-    series, mismatch, pushed = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1])
+    """The plant is linear, so the effects of one unit of each cause add up to those of any error."""
+    counts = len(linear.plant.series), len(linear.plant.stores), len(gain)
+    splits = np.cumsum(counts)[:-1]
+    causes = _Causes(*np.split(np.eye(sum(counts)), splits))
+    effects = linear.by_variable @ _follow(linear, gain, causes, steps)  # [lag, quantity, cause]
+    effects[0] += linear.by_series @ causes.series  # an error also loads the feeder directly
+    effects[:, linear.is_ramp] = np.diff(effects[:, linear.is_ramp], axis=0, prepend=0)
+    by_kind = np.split(effects.transpose(1, 2, 0), splits, axis=1)
+    return Responses(*map(np.ascontiguousarray, by_kind))
+
+
+def _follow(linear: Linear, gain: Floats, causes: _Causes, steps: int) -> Floats:
+    """By [step, variable, cause]: the plant under feedback, after each cause acts in the first step."""
+    plant, nodes = linear.plant, len(linear.plant.network.nodes)
     power_share, _, local_share = absorption(linear)
     power, heat = control_effects(linear)
     slope, kept = efficiency_slopes(linear)[0][:, None], retention(linear)[:, None]
-    # A source with a tank holds its outlet temperature, so no error passes through it.
-    held, instant = np.flatnonzero(local_share.any(axis=0)), pipes.links[0].copy()
-    instant[held, nodes + held] = 0
-    at_once = np.linalg.inv(np.eye(2 * nodes) - instant)
-    heating = pipes.heating * ~local_share.any(axis=0)
-    lagged = {lag: link for lag, link in enumerate(pipes.links) if lag and link.any()}
-    kw_per_k = WATER_KJ_PER_KG_K * plant.network.source_kg_s[:, None]
+    paths = _HeatPaths(linear, local_share)
+    drawn_by_series = plant.bus_load.real.sum(axis=0)
+    source_kw_per_k = WATER_KJ_PER_KG_K * plant.network.source_kg_s[:, None]
 
-    variables = np.zeros((steps, linear.count, sum(sizes)))
-    stored = np.zeros(mismatch.shape)
+    stores, cause_count = causes.mismatch.shape
+    stored_kwh = np.zeros((stores, cause_count))
+    variables = np.zeros((steps, linear.count, cause_count))
     for step, now in enumerate(variables):
-        error, control = (step == 0) * series, gain @ stored + (step == 0) * pushed
-        forcing = heating @ heat @ control + pipes.cooling @ plant.node_load @ error
-        forcing += sum(
-            link @ variables[step - lag, linear.temperatures]
-            for lag, link in lagged.items()
-            if lag <= step
-        )
-        now[linear.temperatures] = temperatures = at_once @ forcing
-        taken = np.outer(power_share, power @ control - plant.bus_load.real.sum(axis=0) @ error)
-        taken += local_share @ (heat @ control + kw_per_k * temperatures[nodes:])
-        stored = kept * stored + linear.hours * (slope * taken + (step == 0) * mismatch)
-        now[linear.unit_kw], now[linear.store_kw], now[linear.stored] = control[:-1], taken, stored
-    effects = linear.by_variable @ variables
-    effects[0] += linear.by_series @ series
-    effects[:, linear.is_ramp] = np.diff(effects[:, linear.is_ramp], axis=0, prepend=0)
-    parts = np.split(effects.transpose(1, 2, 0), np.cumsum(sizes)[:-1], axis=1)
-    return Responses(*map(np.ascontiguousarray, parts))
+        error, mismatch, push = ((step == 0) * kind for kind in causes)
+        control = gain @ stored_kwh + push
+        temperatures = paths.temperatures(control, error, earlier=variables[:step])
+        # Batteries take the spare power, and tanks the heat that would warm their source's outlet.
+        spare_power_kw = power @ control - drawn_by_series @ error
+        spare_heat_kw = heat @ control + source_kw_per_k * temperatures[nodes:]
+        store_kw = np.outer(power_share, spare_power_kw) + local_share @ spare_heat_kw
+        stored_kwh = kept * stored_kwh + linear.hours * (slope * store_kw + mismatch)
+        now[linear.temperatures] = temperatures
+        now[linear.unit_kw] = control[:-1]  # the last control is the grid's
+        now[linear.store_kw] = store_kw
+        now[linear.stored] = stored_kwh
+    return variables
