@@ -3,12 +3,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
 
-.PHONY: install demo test lint benchmarks reference lock
+.PHONY: install demo quick test lint benchmarks reference lock
 
 install: .venv/.product
 
 demo: .venv/.product
 	$(BIN)/hedgewatt demo
+
+quick: lint
+	$(BIN)/python -m pytest -q -n 2 -m "not slow"
 
 test: .venv/.development
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile
@@ -24,7 +27,7 @@ benchmarks: .venv/.development
 	$(BIN)/python -m benchmarks
 
 reference: .venv/.product
-	$(BIN)/python -m tasks.site.reference > docs/site-file.md
+	$(BIN)/python -m tasks.models.reference > docs/site-file.md
 
 lock: $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv

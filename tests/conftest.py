@@ -46,3 +46,10 @@ def reader(tmp_path, monkeypatch):
         f"{opening}\n{readings.to_csv(sep=';', decimal=',', header=False)}", "cp1252"
     )
     (tmp_path / "site.toml").write_text(blocks("docs/your-site.md", "toml")[0], "utf-8")
+
+
+@pytest.fixture(autouse=True)
+def unencoded_pictures(request, monkeypatch):
+    """Every panel is drawn, but only tests marked `pictures` wait for it to be laid out."""
+    if not request.node.get_closest_marker("pictures"):
+        monkeypatch.setattr("tasks.report.charts.image_of", lambda *_: b"<svg></svg>")

@@ -12,6 +12,7 @@ from tests.support import ROOT, blocks, cli
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@pytest.mark.slow
 def test_the_tutorial_and_the_example_queries(reader):
     for line in "".join(blocks("docs/your-site.md", "sh")).splitlines():
         # Two days show that the backfill works, and `auto` takes seconds for each.

@@ -58,13 +58,18 @@ def render(panel: Panel, image_format: str = "svg") -> bytes:
         figure = Figure(figsize=(5.4, 3.2))
         axes = figure.add_axes((0.13, 0.15, 0.84, 0.8))
         panel.draw(axes)
-        _add_legend(axes)
-        box = figure.get_tightbbox().padded(0.08)  # "tight" would draw everything twice
-        image = io.BytesIO()
-        metadata = (
-            dict.fromkeys(("Date", "Creator", "Format", "Type")) if image_format == "svg" else None
-        )
-        figure.savefig(image, format=image_format, dpi=130, metadata=metadata, bbox_inches=box)
+        return image_of(figure, image_format)
+
+
+def image_of(figure: Figure, image_format: str) -> bytes:
+    """Lay a drawn figure out and encode it, which is most of a report's time."""
+    _add_legend(figure.axes[0])
+    box = figure.get_tightbbox().padded(0.08)  # "tight" would draw everything twice
+    image = io.BytesIO()
+    metadata = (
+        dict.fromkeys(("Date", "Creator", "Format", "Type")) if image_format == "svg" else None
+    )
+    figure.savefig(image, format=image_format, dpi=130, metadata=metadata, bbox_inches=box)
     return image.getvalue()
 
 

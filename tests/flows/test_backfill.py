@@ -16,6 +16,8 @@ from tests.support import (
     sql,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def counts(printed):
     return printed["planned"], printed["skipped"], printed["failed"]

@@ -18,6 +18,7 @@ def test_help_imports_nothing_heavy():
 
 
 @pytest.mark.parametrize("example", MODELS)
+@pytest.mark.slow
 def test_each_example_is_seeded_and_never_overwrites(example, tmp_path):
     for folder in "ab":
         cli("init", example, tmp_path / folder, "--until", "2025-03-14")
@@ -31,6 +32,7 @@ def test_each_example_is_seeded_and_never_overwrites(example, tmp_path):
     )
 
 
+@pytest.mark.pictures
 def test_a_new_example_plans_tomorrow_and_its_report_is_self_contained(tmp_path):
     cli("init", "turbine", tmp_path)
     printed = json.loads(cli("run", tmp_path / "site.toml", "--no-prefect", "--json").stdout)
@@ -84,6 +86,7 @@ def test_sql_reads_and_never_writes(site):
     assert not (site.folder / "leak.csv").exists()
 
 
+@pytest.mark.slow
 def test_prefect_starts_by_itself_in_a_folder_with_its_own_modules(site):
     for name in ("flows", "tasks", "solvers", "warehouse"):
         (site.folder / f"{name}.py").write_text("raise SystemExit('the wrong module')")
@@ -110,6 +113,7 @@ def test_prefect_starts_by_itself_in_a_folder_with_its_own_modules(site):
     assert set(tasks.values()) == {"COMPLETED"}
 
 
+@pytest.mark.slow
 def test_bad_input_inside_a_flow_is_one_message(site):
     site.edit(",power,", ",load,", "meter.csv")
     assert command("run", site.path, "--date", "2025-01-20", code=2).stderr.count("\n") == 1

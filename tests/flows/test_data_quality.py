@@ -7,6 +7,8 @@ import pytest
 from flows.runtime.artifacts import plain
 from tests.support import TurbineSite, cli, contents, meter
 
+pytestmark = pytest.mark.slow
+
 
 def warnings_of(site, day="2025-01-20"):
     return cli("run", site.path, "--date", day, "--no-prefect").stderr
@@ -178,6 +180,7 @@ def test_names_in_an_unknown_code_page_are_refused(site, file, name):
     assert "unknown code page" in site.refusal()
 
 
+@pytest.mark.pictures
 def test_names_stay_text_everywhere(site):
     name = "=1+1 ../<script>'; DROP VIEW plans;-- [bold]$x^$ {y}|\x1b[2J"
     quoted = json.dumps(name)

@@ -9,6 +9,8 @@ from tasks.models.district.networks import read_feeder, read_heat_network
 from tasks.models.district.site import Feeder, HeatNetwork
 from tests.support import SHARED, Example, backfill, needs_shared
 
+pytestmark = pytest.mark.slow
+
 CASE = """function mpc = feeder
 %% in ohms and kW, until the statements at the end
 mpc.version = '2';
@@ -41,6 +43,7 @@ def site(tmp_path):
     return example
 
 
+@pytest.mark.pictures
 def test_the_example_is_planned_tested_exported_and_carried_on(site):
     site.add('[method.skewed]\nuncertainty = { kind = "box", quantiles = [0.2, 1] }')
     results = site.run("2025-01-19")

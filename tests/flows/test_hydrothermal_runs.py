@@ -6,6 +6,8 @@ import pytest
 
 from tests.support import SHARED, Example, backfill, cli, needs_shared
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def site(tmp_path):
@@ -36,6 +38,7 @@ def small(site):
     return site
 
 
+@pytest.mark.pictures
 def test_weeks_are_planned_settled_and_carried_on(small):
     printed = backfill(small, "2025-01-06", "2025-01-19")
     assert (printed["planned"], {row["days"] for row in printed["methods"]}) == (8, {2})

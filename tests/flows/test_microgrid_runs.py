@@ -6,6 +6,7 @@ import pytest
 from tests.support import cli, meter
 
 
+@pytest.mark.pictures
 def test_every_kind_of_method_runs_and_is_stored(microgrid):
     microgrid.add('[method.box]\nuncertainty = { kind = "box", width = 1 }')
     microgrid.add(

@@ -26,6 +26,8 @@ from tests.support import (
 )
 from warehouse.queries import query
 
+pytestmark = pytest.mark.slow
+
 RANGE = ("--from=2025-01-16", "--to=2025-02-15")
 # The same command, storing after every plan, and saying when its imports are done.
 EAGER = """

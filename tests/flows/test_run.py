@@ -8,6 +8,8 @@ import pytest
 from tasks.models import turbine
 from tests.support import TurbineSite, cli, contents, meter, row_counts
 
+pytestmark = pytest.mark.slow
+
 PLANNED = ("forecasts", "scenarios", "bounds", "schedules")
 
 

@@ -18,6 +18,8 @@ from tasks.site.schedule import Schedule
 from tests.support import HEDGEWATT, TurbineSite, command, eventually, meter
 from warehouse.queries import query
 
+pytestmark = pytest.mark.slow
+
 
 class Patient(httpx.HTTPTransport):
     """Prefect answers 503 while its SQLite file is busy, and its own client then asks again."""

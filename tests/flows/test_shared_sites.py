@@ -4,7 +4,7 @@ import pytest
 
 from tests.support import SHARED, needs_shared, run_json, sql
 
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.slow]
 
 
 @pytest.mark.parametrize(

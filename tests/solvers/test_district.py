@@ -91,6 +91,7 @@ def corner_days(plant, outlook, plan, steps):
 
 
 @pytest.mark.parametrize("variant", ["example", "two sources", "tight feeder", "hourly"])
+@pytest.mark.slow
 def test_a_box_plan_survives_the_worst_corner_of_every_limit(variant):
     plant, outlook, start = example("box", "1h" if variant == "hourly" else "5m")
     if variant in ("two sources", "hourly"):
@@ -133,6 +134,7 @@ def test_the_simulator_agrees_with_the_plan_on_the_forecast(box):
         ), key
 
 
+@pytest.mark.slow
 def test_cost_rises_and_violations_fall_with_the_budget(box):
     plant, outlook, start, boxed = box
     plans = [
@@ -147,6 +149,7 @@ def test_cost_rises_and_violations_fall_with_the_budget(box):
     assert (rates[0], rates[-1]) == (1, 0)
 
 
+@pytest.mark.slow
 def test_decision_rules_are_robust_and_the_varying_one_is_cheaper():
     plant, outlook, start = example("box", "1h")
     fixed, varying = (
@@ -163,6 +166,7 @@ def test_decision_rules_are_robust_and_the_varying_one_is_cheaper():
         assert replay(plant, plan.policy, start, outlook, corners, 3000).broken == {}
 
 
+@pytest.mark.slow
 def test_no_room_is_explained_with_the_narrowing_that_is_enough():
     plant, outlook, start = example("box", "1h")
 
@@ -205,6 +209,7 @@ def test_audit_catches_a_plan_that_is_not_robust(box):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_voltages_agree_with_pandapower_over_the_day(box, monkeypatch):
     import pandapower
     from pandapower.networks import case33bw

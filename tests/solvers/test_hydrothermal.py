@@ -174,6 +174,7 @@ def true_worst(system, week, start, plan, corners):
 @pytest.mark.filterwarnings("ignore:Unrecognized options")
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("algorithm", ["ccg", "benders"])
+@pytest.mark.slow
 def test_both_algorithms_equal_one_big_model_over_the_vertices(seed, algorithm):
     system, week, start, ball, corners = small_system(seed)
     plan = hydro.plan(system, week, ball, start, Limits(60, 1e-5), algorithm)

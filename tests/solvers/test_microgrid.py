@@ -135,6 +135,7 @@ def test_cents_and_millions_give_the_same_plan(money, algorithm):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_a_full_plant_is_sound_and_dearer_as_the_radius_grows(seed):
     (plant, start, scenarios, nominal), rng = random_site(seed), np.random.default_rng(seed)
     stores = (

@@ -34,6 +34,7 @@ def three_kinds(seed=0):
     }
 
 
+@pytest.mark.slow
 def test_the_elbow_finds_the_kinds_and_each_keeps_its_energy_and_mean_price():
     days = three_kinds()
     forecast = predict(days)

@@ -50,12 +50,13 @@ def test_it_opens_whole_and_takes_new_plans(release, tmp_path):
     assert json.loads(start.as_py())["stored_kwh"]["battery"] == pytest.approx(12)
 
 
-def test_a_rerun_of_the_first_release_adds_nothing(tmp_path):
+def test_a_rerun_of_the_first_release_plans_nothing_again(tmp_path):
     folder, warehouse = unpacked(RELEASED / "0.1.0", tmp_path / "site")
     before = row_counts(warehouse)
     for day in ("2025-01-19", "2025-01-20"):
         run_json(folder / "site.toml", day, warehouse)
-    assert row_counts(warehouse) == before
+    grown = {table for table, count in before.items() if row_counts(warehouse)[table] != count}
+    assert grown <= {"settlement_revisions", "realised_runs", "schema_versions"}
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import pytest
 from tasks.errors import InputError
 from tests.support import SHARED, needs_shared, read_series, utc
 
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.slow]
 DATA = SHARED / "data"
 NYISO = {
     "column": "LBMP ($/MWHr)",
