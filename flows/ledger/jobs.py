@@ -90,7 +90,7 @@ class Jobs:
             )
 
         if name != AUTO:
-            return job_of(name, site.methods.get(name) or site.method_class())
+            return job_of(name, site.methods.get(name) or site.plain_method())
         rivals = {label: job_of(label, method) for label, method in self._candidates.items()}
         record = track_record(self._book.before(AUTO, horizon.date, self._auto.days), cutoff)
         choice = choose(self._auto, list(rivals), record)

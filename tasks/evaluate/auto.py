@@ -37,8 +37,7 @@ def candidates(site: Site) -> dict[str, Method]:
         if uncertainty["kind"] in site.takes_sets
     }
     return {
-        name: site.method_class.model_validate(keys)
-        for name, keys in {**usable, **site.own_candidates}.items()
+        name: site.plain_method(**keys) for name, keys in {**usable, **site.own_candidates}.items()
     }
 
 

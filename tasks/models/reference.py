@@ -40,7 +40,7 @@ def reference() -> str:
         ]
     for model, own in sites.items():
         parts += [f"## The {model} model\n", *_tables(own, "", set(Site.model_fields))]
-        if more_keys := _table(own.method_class, set(Method.model_fields)):
+        if more_keys := _table(own.method_class(), set(Method.model_fields)):
             parts += ["### `[method.NAME]`\n", more_keys]
     return "\n".join(part for part in parts if part)
 
@@ -48,7 +48,7 @@ def reference() -> str:
 def _models_by_set(sites: dict[str, type[Site]]) -> dict[tuple[str, type[Section]], list[str]]:
     models: dict[tuple[str, type[Section]], list[str]] = {entry: [] for entry in SETS.items()}
     for name, site in sites.items():
-        known = {**SETS, **site.method_class.own_sets}
+        known = {**SETS, **site.method_class().own_sets}
         for kind in site.takes_sets:
             models.setdefault((kind, known[kind]), []).append(name)
     return models

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from datetime import date, timedelta
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
@@ -51,7 +51,6 @@ class Method(Section):
 
 class Site(Section):
     horizon_days: ClassVar[int] = 1
-    method_class: ClassVar[type[Method]] = Method
     takes_sets: ClassVar[tuple[str, ...]] = ("none",)  # by kind
     # More methods for `auto` to choose from, as a site file would give them.
     own_candidates: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
@@ -77,6 +76,11 @@ class Site(Section):
     schedule: Schedule = Schedule()
     """When plans are made."""
 
+    @classmethod
+    def method_class(cls) -> type[Method]:
+        """A model with method keys of its own declares `method` again, with its own class."""
+        return get_args(cls.model_fields["method"].annotation)[1]
+
     def needs(self) -> dict[str, Kind]:
         """The series that this plant reads, and what each must measure."""
         raise NotImplementedError
@@ -92,7 +96,10 @@ class Site(Section):
     @property
     def methods(self) -> dict[str, Method]:
         """Every method that plans from a forecast."""
-        return {NOMINAL: self.method_class(), **self.method}
+        return {NOMINAL: self.plain_method(), **self.method}
+
+    def plain_method(self, **keys: Any) -> Method:
+        return self.method_class().model_validate(keys)
 
     @property
     def method_names(self) -> list[str]:
@@ -161,17 +168,21 @@ class Site(Section):
             raise ValueError('must be whole seconds that divide a day, such as "15m" or "1h"')
         return step
 
-    @model_validator(mode="after")
-    def _check_methods(self) -> Self:
-        if HINDSIGHT in self.method:
-            raise ValueError(f"method.{HINDSIGHT}: this method is built in. Choose another name")
-        for name, method in self.method.items():
-            if method.uncertainty.kind not in self.takes_sets:
+    @model_validator(mode="before")
+    @classmethod
+    def _check_methods(cls, given: Any) -> Any:
+        """Before a set's own keys are checked: mending those would not make the model take it."""
+        methods = given.get("method") if isinstance(given, dict) else None
+        for name, method in methods.items() if isinstance(methods, dict) else ():
+            if name == HINDSIGHT:
+                raise ValueError(f"method.{name}: this method is built in. Choose another name")
+            keys = method.get("uncertainty") if isinstance(method, dict) else None
+            if isinstance(keys, dict) and (kind := keys.get("kind", "none")) not in cls.takes_sets:
                 raise ValueError(
-                    f"method.{name}.uncertainty: the {self.model} model does not take "
-                    f"'{method.uncertainty.kind}'. Choose from {', '.join(self.takes_sets)}"
+                    f"method.{name}.uncertainty: the {given.get('model')} model does not take "
+                    f"'{kind}'. {suggest(str(kind), cls.takes_sets)}"
                 )
-        return self
+        return given
 
     @model_validator(mode="after")
     def _check_series(self) -> Self:

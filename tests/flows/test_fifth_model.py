@@ -1,8 +1,10 @@
+import tomllib
+
 import pandas as pd
 import pytest
 
 from tasks.models import MODELS
-from tests.support import Example, backfill, cli
+from tests.support import ROOT, Example, backfill, cli
 
 
 def test_a_model_is_one_folder_and_one_line(tmp_path, monkeypatch):
@@ -22,3 +24,17 @@ def test_a_model_is_one_folder_and_one_line(tmp_path, monkeypatch):
     over_range, last_day = cli("report", toy.path).stdout.split()
     assert "safe" in (tmp_path / over_range).read_text()
     assert "Bought ahead" in (tmp_path / last_day).read_text()
+
+
+def test_the_import_contracts_name_every_model():
+    contracts = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]
+    named = {contract["name"]: contract for contract in contracts["contracts"]}
+    assert named["No model knows another"]["modules"] == list(MODELS.values())
+    forbidden = named["The stages know no model's solver"]["forbidden_modules"]
+    assert forbidden == [f"solvers.{name}" for name in MODELS]
+
+
+@pytest.mark.parametrize("kind", ["budget", "var"])
+def test_a_set_of_another_model_is_refused_before_its_keys_are_checked(site, kind):
+    site.add(f'[method.other]\nuncertainty = {{ kind = "{kind}" }}')
+    assert f"the turbine model does not take '{kind}'" in site.refusal()

@@ -177,7 +177,6 @@ class Method(schema.Method):
 
 
 class Site(schema.Site):
-    method_class: ClassVar[type[schema.Method]] = Method
     takes_sets: ClassVar[tuple[str, ...]] = ("none", "box", "budget")
 
     grid: Grid

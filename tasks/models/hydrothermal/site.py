@@ -56,7 +56,6 @@ class Method(schema.Method):
 
 class Site(schema.Site):
     horizon_days: ClassVar[int] = 7
-    method_class: ClassVar[type[schema.Method]] = Method
     takes_sets: ClassVar[tuple[str, ...]] = ("none", "var", "budget")
     own_candidates: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "VAR set": {"forecast": {"kind": "var"}, "uncertainty": {"kind": "var"}}

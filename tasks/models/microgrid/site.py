@@ -81,7 +81,6 @@ class Method(schema.Method):
 
 
 class Site(schema.Site):
-    method_class: ClassVar[type[schema.Method]] = Method
     takes_sets: ClassVar[tuple[str, ...]] = ("none", "box", "expected", "kl", "kl-chance")
 
     grid: Grid | None = None

@@ -22,7 +22,7 @@ def start_state(
     site: Site, plant: Turbine, horizon: Horizon, earlier: Sequence[plans.Earlier[State]]
 ) -> State:
     ended = previous_end(earlier, horizon)
-    if ended and ended.get("state") in plant.states:
+    if ended and ended["state"] in plant.states:
         return State(state=ended["state"])
     initial = str(site.turbine.initially)
     return State(state=initial if initial in plant.states else None)
