@@ -48,7 +48,7 @@ class Search:
     def _sweep(self, threshold: float, is_bottleneck: bool) -> float:
         self.passes += 1
         self.spike_range = sweep(
-            self._values, self._table, self._outlook, float(threshold), is_bottleneck
+            self._values, self._table, self._outlook, float(threshold), is_bottleneck, 1
         )
         value = float(self._values[-1].min())
         if value == np.inf:

@@ -112,9 +112,14 @@ def price_slots(
 
 @compiled
 def sweep(
-    values: Floats, table: Table, outlook: Outlook, threshold: float, is_bottleneck: bool
+    values: Floats,
+    table: Table,
+    outlook: Outlook,
+    threshold: float,
+    is_bottleneck: bool,
+    known: int,
 ) -> tuple[float, float]:
-    """Fill values[1:] with the least cost of reaching each state at each time.
+    """Fill values[known:] with the least cost of reaching each state at each time.
 
     Transitions whose spike is above `threshold` are barred. A bottleneck sweep minimises the
     largest spike instead of the cost. Returns the least and greatest spike of any transition.
@@ -123,13 +128,13 @@ def sweep(
     spike = np.empty(table.outputs.shape[1])
     least, greatest = np.inf, 0.0
     stretch, has_spikes = outlook.stretch, is_bottleneck or outlook.spikes.any()
-    for end in range(1, len(values)):
+    for end in range(known, len(values)):
         values[end] = np.inf
         for steps, first, last, first_lane, last_lane in table.groups:
             start = end - steps
             if start < 0:
                 continue
-            if start == 0 or stretch[start - 1] != stretch[end - 1]:
+            if start == 0 or end == known or stretch[start - 1] != stretch[end - 1]:
                 price_slots(
                     weight[first:last], spike[first:last], table.outputs, first, outlook, start, end
                 )

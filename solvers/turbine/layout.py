@@ -53,7 +53,7 @@ def lay_out_outlook(
     spikes_kw: tuple[Floats, Floats] | None = None,
 ) -> Outlook:
     """The kernel's view of a box, or of scenarios when `low` and `high` are the same."""
-    weight = np.outer([1.0] if probabilities is None else probabilities, high.hours)
+    weight = (np.ones(1) if probabilities is None else probabilities)[:, None] * high.hours
     # Whatever the demand, the worst prices are the dearest purchases and the cheapest sales.
     prices = (high.buy, low.sell, high.fuel_price, high.fuel_price / turbine.boiler_efficiency)
     demands = (low.power_kw, high.power_kw, low.heat_kw, high.heat_kw)
