@@ -5,6 +5,9 @@ from solvers.highs import Limits
 from solvers.microgrid.audit import audit
 from solvers.microgrid.benders import plan_benders
 from solvers.microgrid.dispatch import plan_box, plan_kl, plan_known
+from solvers.microgrid.meter import Pieces
+from solvers.microgrid.orders import Levels, Orders, Rule
+from solvers.microgrid.peak_floor import peak_floor
 from solvers.microgrid.plant import (
     Conditions,
     Decision,
@@ -16,24 +19,32 @@ from solvers.microgrid.plant import (
     Strategy,
     Unit,
 )
+from solvers.microgrid.replay import Replay, replay
 from solvers.microgrid.settle import settle
 
 __all__ = [
     "Conditions",
     "Decision",
     "Dispatch",
+    "Levels",
     "Limits",
     "Microgrid",
+    "Orders",
+    "Pieces",
     "Plan",
+    "Replay",
+    "Rule",
     "Start",
     "Status",
     "Store",
     "Strategy",
     "Unit",
     "audit",
+    "peak_floor",
     "plan_benders",
     "plan_box",
     "plan_kl",
     "plan_known",
+    "replay",
     "settle",
 ]

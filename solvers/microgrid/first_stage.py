@@ -47,12 +47,21 @@ class Fleet:
 
 
 @dataclass(frozen=True)
+class Energy:
+    """By [store, step]: the columns of what is stored, and the rows that carry it on."""
+
+    stored: Integers
+    carried: Integers
+
+
+@dataclass(frozen=True)
 class FirstStage:
     commitment: Commitment
     charge: Integers
     discharge: Integers
     level: Integers  # by [group, 1]: the output above its minimum under a fixed-output strategy
     fixed_from: int | None = None  # the first step in which that strategy holds
+    energy: Energy | None = None  # a copy has none
 
     @property
     def columns(self) -> Integers:
@@ -81,11 +90,11 @@ def add_first_stage(
     programme: Programme, fleet: Fleet, hours: Floats, strategy: Strategy
 ) -> FirstStage:
     commitment = add_commitment(programme, fleet.units, fleet.statuses, hours)
-    charge, discharge = _add_stores(programme, fleet, hours)
+    charge, discharge, energy = _add_stores(programme, fleet, hours)
     first = _add_strategy(programme, fleet, hours, commitment, strategy)
     level = programme.variables("fixed output", (len(fleet.groups) * strategy.fixed_output, 1))
     stage = FirstStage(
-        commitment, charge, discharge, level, first if strategy.fixed_output else None
+        commitment, charge, discharge, level, first if strategy.fixed_output else None, energy
     )
     if strategy.fixed_output:
         room = fleet.column("max_kw") - fleet.column("min_kw")
@@ -96,7 +105,9 @@ def add_first_stage(
     return stage
 
 
-def _add_stores(programme: Programme, fleet: Fleet, hours: Floats) -> tuple[Integers, Integers]:
+def _add_stores(
+    programme: Programme, fleet: Fleet, hours: Floats
+) -> tuple[Integers, Integers, Energy]:
     shape, column = (len(fleet.plant.stores), len(hours)), fleet.store_column
     initial = np.array(fleet.start.stored_kwh, dtype=float)
     one_way = np.sqrt(column("round_trip_efficiency"))
@@ -114,9 +125,11 @@ def _add_stores(programme: Programme, fleet: Fleet, hours: Floats) -> tuple[Inte
     )
     flows = (-one_way * hours, charge), (hours / one_way, discharge)
     start = at_first_step(initial, len(hours)) * kept
-    programme.equal("stored energy", shape, (1, stored), (-kept, shifted(stored)), *flows, to=start)
+    carried = programme.equal(
+        "stored energy", shape, (1, stored), (-kept, shifted(stored)), *flows, to=start
+    )
     programme.rows("final_kwh", (shape[0], 1), (1, stored[:, -1:]), lower=column("final_kwh"))
-    return charge, discharge
+    return charge, discharge, Energy(stored, carried)
 
 
 def _add_strategy(

@@ -86,6 +86,13 @@ class Conditions:
         rows = np.broadcast_arrays(self.hours[None], *(getattr(self, name) for name in names))
         return dict(zip(names, (row.astype(float) for row in rows[1:]), strict=True))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Conditions"]) -> "Conditions":
+        """One after another. Each has a single scenario."""
+        tables = [part.table() for part in parts]
+        rows = {name: np.concatenate([table[name][0] for table in tables]) for name in tables[0]}
+        return cls(np.concatenate([part.hours for part in parts]), **rows)
+
     def mean(self, weights: Floats) -> "Conditions":
         return replace(self, **{name: weights @ rows for name, rows in self.table().items()})
 

@@ -1,4 +1,7 @@
-"""Meet given conditions with commitment and storage fixed."""
+"""Meet conditions that are known in full, with commitment and storage fixed.
+
+A plan's own dispatch comes from here. What really happens to a plan is in `replay.py`.
+"""
 
 from dataclasses import replace
 
@@ -16,7 +19,9 @@ from solvers.programme import Programme
 SHORTAGE_FACTOR = 50
 
 
-def shortage_price(plant: Microgrid, conditions: Conditions) -> float:
+def shortage_price(
+    plant: Microgrid, conditions: Conditions, peak_hours: float | None = None
+) -> float:
     """A price per kWh for unserved demand that is dearer than any way of serving it."""
     given = conditions.table()
     prices = [unit.cost_per_kwh + unit.cost_per_hour / unit.max_kw for unit in plant.units]
@@ -26,7 +31,24 @@ def shortage_price(plant: Microgrid, conditions: Conditions) -> float:
         if unit.heat_ratio
     ]
     prices += [np.abs(given[name]).max() for name in ("buy", "sell", "fuel_price")]
-    return float(SHORTAGE_FACTOR * max(prices) + plant.peak_charge / conditions.hours.min()) or 1.0
+    peak_price = plant.peak_charge / (peak_hours or conditions.hours.min())
+    return float(SHORTAGE_FACTOR * max(prices) + peak_price) or 1.0
+
+
+def emergency_price(
+    plant: Microgrid, conditions: Conditions, peak_hours: float | None = None
+) -> float:
+    """The same, and dearer than any shortage that has a price of its own."""
+    own_price = max(plant.unserved_power_price or 0, plant.unserved_heat_price or 0)
+    return max(shortage_price(plant, conditions, peak_hours), 1.01 * own_price)
+
+
+def shortage_prices(
+    plant: Microgrid, conditions: Conditions, peak_hours: float
+) -> tuple[float, float]:
+    """What a settlement charges for a kWh of unserved power, and of unserved heat."""
+    price = emergency_price(plant, conditions, peak_hours)
+    return plant.unserved_power_price or price, plant.unserved_heat_price or price
 
 
 def settle(
@@ -57,11 +79,7 @@ def _redispatch(
     programme, plant = Programme(), fleet.plant
     first = _fixed_stage(programme, fleet, decision, fixed_output)
     second = SecondStage(programme, fleet, first, conditions)
-    price = max(
-        shortage_price(plant, conditions),
-        1.01 * (plant.unserved_power_price or 0),
-        1.01 * (plant.unserved_heat_price or 0),
-    )
+    price = emergency_price(plant, conditions)
     emergency = second.add_emergency(price, price) if is_emergency else ()
     programme.charge(*first.costs(fleet, conditions.hours), *second.costs)
     solution = solve(programme, Limits(np.inf, 1e-7))

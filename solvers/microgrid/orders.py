@@ -1,0 +1,65 @@
+"""What a plan or a simple controller tells the plant to do."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Flags, Floats
+from solvers.microgrid.plant import Microgrid
+from solvers.parts import column_of
+
+
+class Levels(NamedTuple):
+    """The settings of the feedback law, by [store, step]."""
+
+    charge_to_kwh: Floats
+    hold_kwh: Floats
+    absorb_to_kwh: Floats
+    sell_to_kwh: Floats
+
+    @classmethod
+    def self_consumption(cls, plant: Microgrid, steps: int) -> "Levels":
+        """Store any surplus, and cover any load."""
+        empty = np.tile(column_of(plant.stores, "min_kwh"), steps)
+        full = np.tile(column_of(plant.stores, "capacity_kwh"), steps)
+        return cls(0 * empty, empty, full, full)
+
+
+class Rule(StrEnum):
+    """How units switch themselves. Each but `OFF` also starts one to keep demand served."""
+
+    OFF = "off"
+    HEAT_LED = "heat-led"
+    POWER_LED = "power-led"
+    FLAT_OUT = "flat-out"
+    BACKUP = "backup"  # once the batteries cannot cover the load
+
+
+@dataclass(frozen=True)
+class Orders:
+    """By [unit or store, step], or by step."""
+
+    hours: Floats
+    is_on: Floats
+    unit_kw: Floats  # as expected: units are dispatched on what really comes
+    store_kw: Floats  # into each store
+    import_cap_kw: Floats  # import up to this is not worth avoiding for the peak's sake
+    net_kw: Floats  # the net load and the heat demand that were expected
+    heat_kw: Floats
+    spills_power: Flags  # the plan itself spills or dumps, so a store may discharge into that
+    dumps_heat: Flags
+    levels: Levels | None = None  # in place of `store_kw`
+    rule: Rule | None = None  # in place of `is_on` and `unit_kw`
+
+    @classmethod
+    def by_rule(cls, plant: Microgrid, hours: Floats, rule: Rule) -> "Orders":
+        """Units follow the rule, and stores self-consumption."""
+        steps = len(hours)
+        units, stores = np.zeros((len(plant.units), steps)), np.zeros((len(plant.stores), steps))
+        nothing, never = np.zeros(steps), np.zeros(steps, dtype=bool)
+        no_cap, levels = np.full(steps, np.inf), Levels.self_consumption(plant, steps)
+        return cls(
+            hours, units, units, stores, no_cap, nothing, nothing, never, never, levels, rule
+        )
