@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from flows.ledger import Ledger, choose_methods
+from flows.ledger.comparisons import comparison_of
 from flows.ledger.inputs import dates_between, load_inputs, warehouse_path
 from flows.ledger.outcomes import Backfill
 from flows.ledger.outputs import write_range_report
@@ -14,11 +15,12 @@ from flows.runtime.request import Request
 from flows.runtime.tracker import Tracker
 from tasks.errors import InputError
 from tasks.evaluate.totals import totals
-from tasks.evaluate.verdict import standings, verdict
+from tasks.evaluate.verdict import range_verdict
 from tasks.horizon import date_ranges
-from tasks.plans import FAILED
+from tasks.plans import FAILED, Subject
 from tasks.site.load import load_site
 from tasks.site.schema import HINDSIGHT, Site
+from tasks.stored import notices_in
 
 Sites = Sequence[tuple[Path, Site]]
 
@@ -75,11 +77,13 @@ def backfill_sites(
                 lanes += lanes_of(ledger, name, dates, is_independent)
         drive(lanes, workers, outcome)
     for ledger, names, dates in work:
-        _summarise(ledger, names, dates, outcome)
+        _summarise(ledger, names, dates, outcome, tracker)
     return outcome
 
 
-def _summarise(ledger: Ledger, names: list[str], dates: list[date], outcome: Backfill) -> None:
+def _summarise(
+    ledger: Ledger, names: list[str], dates: list[date], outcome: Backfill, tracker: Tracker
+) -> None:
     name, wanted = ledger.site.name, set(dates)
     rows = [row for (_, day), row in ledger.rows.items() if day in wanted]
     # A method that was not run may hold plans for another tariff or other data.
@@ -90,16 +94,25 @@ def _summarise(ledger: Ledger, names: list[str], dates: list[date], outcome: Bac
         f"{name}: the plans of {method} are out of date, so they are left out."
         for method in sorted(outdated)
     ]
-    outcome.methods += totals(name, rows, names)
+    comparison = tracker.step(f"{name}: yardsticks", comparison_of, ledger, rows, names)
+    outcome.methods += totals(name, rows, names, comparison)
     if rows:
-        outcome.verdicts += [
-            f"{name}: {text}" for text in verdict(standings(rows), ledger.site.currency)
-        ]
-        outcome.reports.append(write_range_report(ledger.site, ledger.inputs.warehouse, rows))
+        sentences = range_verdict(rows, comparison, ledger.site.currency)
+        outcome.verdicts += [f"{name}: {text}" for text in sentences]
+        if comparison:
+            outcome.headlines[name] = sentences[0]
+            outcome.yardsticks += comparison.as_json(name)
+            outcome.warnings += [f"{name}: {note}" for note in comparison.notes]
+        outcome.reports.append(
+            write_range_report(ledger.site, ledger.inputs.warehouse, rows, None, comparison)
+        )
     own = [row for row in rows if row["method"] in names and row["status"] != FAILED]
     notes = {
         "plans are not settled": {row["date"] for row in own if row["realised_cost"] is None},
         "plans that live runs issued were kept": {row["date"] for row in own if row["is_live"]},
+        "plans follow a date without one, and go on from the last known state": {
+            row["date"] for row in own if Subject.RESUMED in (n.subject for n in notices_in(row))
+        },
         "plans carry warnings (see plan_revisions)": {
             row["date"] for row in own if row["warnings"] and row["method"] != HINDSIGHT
         },

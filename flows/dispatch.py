@@ -73,13 +73,15 @@ def _settle_earlier(ledger: Ledger, horizon: Horizon, tracker: Tracker) -> list[
     ]
     since = min((row["date"] for row in recent if ledger.has_news(row)), default=horizon.date)
     for day in sorted({row["date"] for row in recent if row["date"] >= since}):
-        past = ledger.site.horizon(day)
+        past, terms = ledger.site.horizon(day), ledger.terms_on(day)
         rows = [row for (_, planned), row in ledger.rows.items() if planned == day]
         was_waiting = any(row["status"] != FAILED and row["realised_cost"] is None for row in rows)
         for name in ledger.site.method_names:
             is_planned = (name, day) in ledger.rows
             plans_anew = name == HINDSIGHT and (was_waiting or is_planned)
-            if (is_planned or plans_anew) and (ticket := ledger.ticket(name, past, not plans_anew)):
+            if (is_planned or plans_anew) and (
+                ticket := ledger.ticket(name, past, not plans_anew, terms)
+            ):
                 result = tracker.step(f"settle {day}: {name}", run_chain, ticket.job)
                 ledger.record(ticket, result)
                 warnings += [

@@ -27,10 +27,13 @@ def sweep_site(
     outcome = backfill_sites(sites, request, tracker, history_of=site.name)
     values = {variant.name: chosen for chosen, variant in found}
     outcome.methods = [row | {"set": values[row["site"]]} for row in outcome.methods]
+    outcome.yardsticks = [row | {"set": values[row["site"]]} for row in outcome.yardsticks]
+    outcome.verdicts = [f"{name}: {text}" for name, text in outcome.headlines.items()]
     span = f"{request.first} to {request.last}"
-    page = sweep_page(site, outcome.methods, span, outcome.failures)
+    page = sweep_page(
+        site, outcome.methods, outcome.yardsticks, span, outcome.verdicts, outcome.failures
+    )
     folder = warehouse_path(path, request.warehouse).parent / "reports"
     name = f"{file_name(site.name)}-sweep-{file_name('-'.join(keys))}.html"
     outcome.reports = [write_atomically(folder / name, page.encode())]
-    outcome.verdicts = []
     return outcome

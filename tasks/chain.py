@@ -13,13 +13,13 @@ from tasks.evaluate.accuracy import accuracy
 from tasks.forecast import forecast
 from tasks.forecast.base import Forecast, forecaster_of
 from tasks.forecast.history import History
+from tasks.measured import Measured
 from tasks.models.model import model_of
 from tasks.plans import (
     FAILED,
     Actuals,
     AnyProblem,
     Choice,
-    Earlier,
     Notice,
     Plan,
     Result,
@@ -48,8 +48,9 @@ class Job:
     name: str
     problem: AnyProblem
     history: History | None  # none for hindsight, which plans on the actuals
-    actuals: Actuals | None
-    earlier: Sequence[Earlier[State]]
+    actuals: Measured | None  # once every reading is in
+    real_start: State  # for the settlement: the plan's own start may be an estimate
+    notices: Sequence[Notice] = ()
     stored: Result | None = None  # a plan that is still current and only needs settling
     choice: Choice | None = None
     rivals: Mapping[str, "Job"] = field(default_factory=dict)  # `auto`'s candidates, to score
@@ -66,11 +67,13 @@ def run_chain(job: Job, call: Call = directly) -> Result:
     if result.plan.status == FAILED or job.actuals is None:
         return result
     try:
-        settlement = call(settle, job.problem, result.plan, job.actuals, job.earlier)
+        settlement = call(
+            settle, replace(job.problem, start=job.real_start), result.plan, job.actuals
+        )
     except Exception as error:
         notice = Notice(f"The plan could not be settled: {_reason(error)}", Subject.UNSETTLED)
         return replace(result, plan=replace(result.plan, warnings=[*result.plan.warnings, notice]))
-    found = accuracy(result.forecast, result.lower, result.upper, job.actuals)
+    found = accuracy(result.forecast, result.lower, result.upper, job.actuals.by_step)
     details = replace(settlement.details, accuracy=found)
     if choice := result.plan.choice:
         rivals = [rival for name, rival in job.rivals.items() if name != choice.picked]
@@ -103,7 +106,8 @@ def _plan(job: Job, call: Call) -> Result:
         failed: Plan[State] = Plan(FAILED, message=job.problem.horizon.in_words(_reason(error)))
         return replace(result, plan=failed, is_bad_input=isinstance(error, InputError))
     details = plan.details | ({"forecast": seen.details} if seen.details else {})
-    warnings = [Notice(text, Subject.INPUTS) for text in seen.warnings] + plan.warnings
+    warnings = [Notice(text, Subject.INPUTS) for text in seen.warnings]
+    warnings += [*job.notices, *plan.warnings]
     return replace(
         result, plan=replace(plan, warnings=warnings, details=details, choice=job.choice)
     )
@@ -112,7 +116,9 @@ def _plan(job: Job, call: Call) -> Result:
 def uncertainty_of(job: Job, call: Call = directly) -> Uncertainty:
     method = job.problem.method
     if job.history is None:
-        return call(build_set, _as_forecast(job.actuals or {}), set_of(method))
+        return call(
+            build_set, _as_forecast(job.actuals.by_step if job.actuals else {}), set_of(method)
+        )
     return call(
         build_set,
         call(forecast, job.history, forecaster_of(method), method.error_days),
@@ -139,10 +145,11 @@ def audit(problem: AnyProblem, plan: Plan[State]) -> None:
         raise SolveError(f"the plan failed its audit: {'; '.join(violations[:3])}{more}")
 
 
-def settle(
-    problem: AnyProblem, plan: Plan[State], actuals: Actuals, earlier: Sequence[Earlier[State]]
-) -> Settlement[State]:
-    return model_of(problem.site).settle(problem, plan, actuals, earlier)
+def settle(problem: AnyProblem, plan: Plan[State], actuals: Measured) -> Settlement[State]:
+    model = model_of(problem.site)
+    settlement = model.settle(problem, plan, actuals)
+    start_state = problem.start if model.coast else None
+    return replace(settlement, details=replace(settlement.details, start_state=start_state))
 
 
 def _as_forecast(actuals: Actuals) -> Forecast:

@@ -29,6 +29,10 @@ def local_index(instants: Integers, timezone: str) -> pd.DatetimeIndex:
 
 def wall_clock(instants: Integers, timezone: str) -> Integers:
     """What the local clock shows at each instant, as seconds since 1970 on that clock."""
+    if len(instants) and np.ptp(instants) <= 2 * DAY:  # no zone changes twice in that time
+        ends = {local_time(end, timezone).utcoffset() for end in (instants.min(), instants.max())}
+        if len(ends) == 1:
+            return instants + int((ends.pop() or timedelta(0)).total_seconds())
     return local_index(instants, timezone).tz_localize(None).asi8
 
 

@@ -8,6 +8,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from solvers.arrays import Floats
 from solvers.programme import Programme
 from tasks.forecast.base import Forecast
+from tasks.forecast.history import History
 from tasks.horizon import Horizon
 from tasks.site.schema import Method, Site
 
@@ -27,6 +28,7 @@ MethodT = TypeVar("MethodT", bound=Method, covariant=True)
 class Subject(StrEnum):
     INPUTS = "inputs"  # the same for every method that uses them
     PLAN = "plan"
+    RESUMED = "resumed"  # the horizon before it has no plan
     UNSETTLED = "unsettled"  # the actuals are in, and the plan could not be settled on them
 
 
@@ -49,13 +51,14 @@ class Earlier(Generic[StateT]):
 
 @dataclass(frozen=True)
 class Problem(Generic[SiteT, PlantT, StateT, MethodT]):
-    """One horizon of one plant. It holds no readings."""
+    """One horizon of one plant."""
 
     site: SiteT
     plant: PlantT
     horizon: Horizon
     start: StateT
     method: MethodT
+    recent: History | None = None  # the days before the cutoff, if `Site.recent_days` asks for them
 
 
 AnyProblem = Problem[Site, object, State, Method]
@@ -107,6 +110,7 @@ class SettlementDetails:
     figures: dict[str, float] = field(default_factory=dict)  # the model's own
     accuracy: dict[str, Accuracy] = field(default_factory=dict)  # by series
     candidates: dict[str, Score] = field(default_factory=dict)  # one that failed is absent
+    start_state: State | None = None  # the real one, where the plan could only estimate it
 
 
 @dataclass(frozen=True)

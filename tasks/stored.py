@@ -10,7 +10,8 @@ from tasks.plans import Accuracy, Choice, Notice, Plan, Score, SettlementDetails
 
 Json = dict[str, Any]
 Row = Mapping[str, Any]  # a stored plan with its settlement, as the view `latest_plans` has it
-CHOICE, SUBJECTS = "auto", "warning_subjects"
+# The keys that the pipeline adds to a model's details.
+CHOICE, SUBJECTS, TERMS, INDEPENDENT = "auto", "warning_subjects", "terms", "is_independent"
 
 
 def end_of(row: Row) -> int:
@@ -27,7 +28,11 @@ def plan_details(plan: Plan[State]) -> Json:
 
 
 def model_details(row: Row) -> Json:
-    return {name: value for name, value in row["details"].items() if name not in (CHOICE, SUBJECTS)}
+    return {
+        name: value
+        for name, value in row["details"].items()
+        if name not in (CHOICE, SUBJECTS, TERMS, INDEPENDENT)
+    }
 
 
 def choice_in(row: Row) -> Choice | None:
@@ -53,6 +58,8 @@ def settlement_details(details: SettlementDetails) -> Json:
     stored: Json = {**details.figures, "warnings": details.warnings, "accuracy": accuracy}
     if details.candidates:
         stored["candidates"] = {name: list(score) for name, score in details.candidates.items()}
+    if details.start_state is not None:
+        stored["start_state"] = details.start_state
     return stored
 
 
@@ -60,5 +67,9 @@ def settlement_details_in(row: Row) -> SettlementDetails:
     stored = dict(row["settled_details"] or {})
     accuracy = {name: Accuracy(**own) for name, own in stored.pop("accuracy", {}).items()}
     candidates = {name: Score(*own) for name, own in stored.pop("candidates", {}).items()}
-    warnings = stored.pop("warnings", [])
-    return SettlementDetails(warnings, stored, accuracy, candidates)
+    warnings, start_state = stored.pop("warnings", []), stored.pop("start_state", None)
+    return SettlementDetails(warnings, stored, accuracy, candidates, start_state)
+
+
+def real_start_of(row: Row) -> State:
+    return (row["settled_details"] or {}).get("start_state") or row["start_state"]

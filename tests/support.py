@@ -252,3 +252,40 @@ class Example(Site):
 
 def blocks(page, language):
     return re.findall(rf"(?s)```{language}\n(.*?)```", (ROOT / page).read_text())
+
+
+class SmallSite(Site):
+    """A site in UTC. Its series are given as functions of time, or constants, up to 4 April 2025."""
+
+    def __init__(
+        self, folder, plant, model="microgrid", step="1h", spacing="1h", last="2025-04-04", **series
+    ):
+        header = f'name = "small"\nmodel = "{model}"\ntimezone = "UTC"\nstep = "{step}"\ncurrency = "EUR"\n'
+        for name in series:
+            unit = "EUR/kWh" if "price" in name else "kW"
+            header += f'[series.{name}]\nfile = "meter.csv"\ncolumn = "{name}"\nunit = "{unit}"\n'
+        self.text = header + plant
+        super().__init__(folder)
+        times = meter("2025-03-17", last, "UTC", spacing=spacing).index
+        columns = {name: own(times) if callable(own) else own for name, own in series.items()}
+        self.save(pd.DataFrame(columns, times, dtype=float))
+
+    def set(self, moment, **values):
+        for name, value in values.items():
+            self.readings.loc[moment, name] = value
+        self.save(self.readings)
+
+    def know_ahead(self, name):
+        self.edit(f'column = "{name}"', f'column = "{name}"\nknown_ahead = true')
+
+    def costs(self, method="nominal"):
+        query = f"SELECT realised_cost FROM plans WHERE method = '{method}' ORDER BY date"
+        return [cost for (cost,) in self.sql(query)]
+
+    def starts(self, path, method="nominal"):
+        query = f"SELECT start_state ->> '$.{path}' FROM latest_plans WHERE method = '{method}' ORDER BY date"
+        return [float(value) for (value,) in self.sql(query)]
+
+
+def yardsticks(printed):
+    return {row["name"]: row["cost"] for row in printed["yardsticks"]}

@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import duckdb
 from filelock import FileLock, Timeout
@@ -37,6 +38,12 @@ def transaction(path: Path, *, write: bool = False) -> Iterator[Connection]:
                 if not pending(connection, str(path)):
                     yield connection
                     return
+            if not is_writable(path):  # an archive of an older release: bring a copy forward
+                with TemporaryDirectory() as folder:
+                    copy = Path(shutil.copyfile(path, Path(folder) / path.name))
+                    with transaction(copy) as connection:
+                        yield connection
+                return
         elif not path.exists() or not path.stat().st_size:
             _create(path)
         with closing(_connect(path, read_only=False)) as connection:
@@ -48,6 +55,10 @@ def transaction(path: Path, *, write: bool = False) -> Iterator[Connection]:
                 return
         with closing(_connect(path, read_only=True)) as connection:
             yield connection
+
+
+def is_writable(path: Path) -> bool:
+    return os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
 
 
 def snapshot(path: Path, copy: Path) -> None:

@@ -18,6 +18,8 @@ VIEWS = (
     "schedules",
     "realised",
     "worst_cases",
+    "yardsticks",
+    "savings",
 )
 
 
@@ -41,11 +43,14 @@ def read_view(
     """One site's rows of a public view between two local dates. No methods means all."""
     if view not in VIEWS:
         raise BadRequestError(f"there is no view '{view}'. Choose from {', '.join(VIEWS)}.")
-    if view == "observations":
-        rows = "timezone($4, time)::DATE BETWEEN $2 AND $3"
-    else:
-        rows = "date BETWEEN $2 AND $3 AND (len($4::VARCHAR[]) = 0 OR method IN $4::VARCHAR[])"
+    of_methods = "(len($4::VARCHAR[]) = 0 OR method IN $4::VARCHAR[])"
+    in_range = "first_date >= $2 AND last_date <= $3"
+    rows = {
+        "observations": "timezone($4, time)::DATE BETWEEN $2 AND $3",
+        "yardsticks": in_range,
+        "savings": f"{in_range} AND {of_methods}",
+    }.get(view, f"date BETWEEN $2 AND $3 AND {of_methods}")
     sql = f"SELECT * FROM {view} WHERE site = $1 AND {rows} ORDER BY ALL"
     with transaction(path) as connection:
-        last = timezone if view == "observations" else methods
-        return connection.sql(sql, params=[site, *dates, last]).to_arrow_table()
+        more: list = {"observations": [timezone], "yardsticks": []}.get(view, [methods])
+        return connection.sql(sql, params=[site, *dates, *more]).to_arrow_table()

@@ -11,6 +11,7 @@ from flows.cli.run import tracked
 from flows.cli.terminal import Terminal
 from flows.runtime.request import Request
 from flows.runtime.tracker import watcher
+from tasks.evaluate.comparison import yardstick_table
 from tasks.evaluate.totals import totals_table
 
 
@@ -31,6 +32,8 @@ def backfill(terminal: Terminal, paths: list[Path], request: Request, no_prefect
 
 
 def show_ending(terminal: Terminal, outcome: Backfill) -> int:
+    if outcome.yardsticks:
+        terminal.table(*yardstick_table(outcome.yardsticks), text_columns=2)
     for sentence in outcome.verdicts:
         terminal.say(sentence)
     counts = outcome.counts

@@ -16,6 +16,7 @@ from tasks.models.model import load_plant
 from tasks.site.fields import duration_text
 from tasks.site.load import load_site
 from tasks.site.schema import HINDSIGHT, Site
+from tasks.yardsticks import metered_lack
 
 GAPS_SHOWN = 5
 
@@ -35,6 +36,8 @@ def check(terminal: Terminal, path: Path, day: date | None, warehouse: Path | No
             for line in value if isinstance(value, list) else [value]:
                 terminal.say(f"  {title:<11}{line}", "yellow" if title == "warning" else "")
 
+    if lack := metered_lack(site):
+        terminal.warn([lack])
     readings = with_stored_readings(site, ingested, warehouse_path(path, warehouse), site.name)
     dates = plannable_dates(site, {name: readings[name] for name in site.needs()})
     ranges = {name: date_ranges(days) for name, days in dates.items()}
@@ -56,6 +59,7 @@ def _facts(site: Site, name: str, series: Ingested) -> dict[str, Any]:
     common = lengths[counts >= min(counts.max(), max(24, len(readings) / 100))]
     low, high = readings.value.min(), readings.value.max()
     return {
+        "part": site.part_of(name),
         "source": sources[0]
         if len(sources) == 1
         else f"{len(sources)} files, {sources[0]} to {sources[-1]}",

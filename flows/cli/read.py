@@ -1,12 +1,13 @@
-"""`report`, `export` and `sql`: the commands that only read the warehouse."""
+"""`report`, `export` and `sql`: the commands that plan nothing."""
 
 import sys
 from datetime import date
 from pathlib import Path
 
 from flows.cli.terminal import Terminal
-from flows.ledger import outputs
-from flows.ledger.inputs import warehouse_path
+from flows.ledger import Ledger, outputs
+from flows.ledger.comparisons import comparison_of
+from flows.ledger.inputs import stored_inputs, warehouse_path
 from tasks.errors import InputError, suggest
 from tasks.report.export import encode
 from tasks.site.load import load_site
@@ -23,13 +24,14 @@ def report(
     planned = outputs.planned_dates(site, store, *dates)
     is_range = len(planned) > 1 and (any(dates) or not out)
     if is_range:
-        terminal.say(
-            str(
-                outputs.write_range_report(
-                    site, store, outputs.read_range(site, store, planned), out
-                )
-            )
-        )
+        rows = outputs.read_range(site, store, planned)
+        try:
+            ledger = Ledger(stored_inputs(site, path, store), planned[0], planned[-1])
+            comparison = comparison_of(ledger, rows)
+        except InputError as error:  # such as a plant table that has gone
+            comparison = None
+            terminal.warn([f"The report has no yardsticks: {error}"])
+        terminal.say(str(outputs.write_range_report(site, store, rows, out, comparison)))
     if not (is_range and any(dates)):
         terminal.say(
             str(outputs.write_report(outputs.read_day(site, store, planned[-1]), store, out))

@@ -3,18 +3,23 @@
 from collections.abc import Sequence
 from datetime import date, timedelta
 
+from flows.ledger import records
+from flows.ledger.archive import Archive
 from flows.ledger.inputs import Inputs, has_content
-from tasks.plans import FAILED
+from tasks.plans import FAILED, Result
 from tasks.site.auto import Auto
-from warehouse.connection import transaction
+from warehouse.connection import Connection, transaction
 from warehouse.plans import Entry, Row, mark_live, read_plans, store_entries
 
 # The longest memory that a plant has is that of its monthly peak.
 MEMORY = timedelta(days=31)
+READ_AHEAD_DAYS = 8
 
 
 class Book:
-    def __init__(self, inputs: Inputs, first: date, last: date) -> None:
+    def __init__(self, inputs: Inputs, archive: Archive, first: date, last: date) -> None:
+        self._archive = archive
+        self._results: dict[tuple[str, date], Result] = {}  # a few for each method
         self._site, self._warehouse = inputs.site.name, inputs.warehouse
         self._unstored: list[Entry] = []
         self.rows: dict[tuple[str, date], Row] = {}  # by method and date
@@ -29,23 +34,48 @@ class Book:
         rows = (self.rows.get((method, day - timedelta(back))) for back in range(days, 0, -1))
         return [row for row in rows if row]
 
-    def add(self, row: Row, entry: Entry) -> None:
+    def result(self, row: Row) -> Result:
+        """A plan in full. A lane asks for them in order, so those that follow are read with it."""
+        method, day = row["method"], row["date"]
+        if (method, day) not in self._results:
+            self.store()  # it may be one that is forgotten here, and not yet written
+            with transaction(self._warehouse) as connection:
+                rows = read_plans(connection, self._site, day, day + timedelta(READ_AHEAD_DAYS))
+                for own in (each for each in rows if each["method"] == method):
+                    self._results.setdefault(
+                        (method, own["date"]), records.read_result(connection, own)
+                    )
+            self._forget(method, day)
+        return self._results[method, day]
+
+    def _forget(self, method: str, day: date) -> None:
+        for name, other in list(self._results):
+            if name == method and abs((other - day).days) > READ_AHEAD_DAYS:
+                del self._results[name, other]
+
+    def add(self, row: Row, entry: Entry, result: Result) -> None:
         """Later jobs see the row at once, and the warehouse the entry at the next `store`."""
         self.rows[row["method"], row["date"]] = row
+        self._results[row["method"], row["date"]] = result
+        self._forget(row["method"], row["date"])
         self._unstored.append(entry)
 
     def store(self) -> None:
         if self._unstored:
             with transaction(self._warehouse, write=True) as connection:
-                store_entries(connection, self._site, self._unstored)
+                self._write(connection)
             self._unstored = []
 
     def issue(self, day: date, names: Sequence[str]) -> None:
         """Store, and in the same transaction mark these methods' plans as gone out to the plant."""
         with transaction(self._warehouse, write=True) as connection:
             if self._unstored:
-                store_entries(connection, self._site, self._unstored)
+                self._write(connection)
             rows = read_plans(connection, self._site, day, day)
             fresh = [row for row in rows if row["status"] != FAILED and not row["is_live"]]
             mark_live(connection, [row["plan_id"] for row in fresh if row["method"] in names])
         self._unstored = []
+
+    def _write(self, connection: Connection) -> None:
+        self._archive.store(connection)
+        store_entries(connection, self._site, self._unstored)

@@ -4,26 +4,33 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from importlib.metadata import version
+from math import inf
 
 from flows.ledger import records
+from flows.ledger.archive import Archive
 from flows.ledger.book import Book
 from flows.ledger.inputs import Inputs
 from flows.ledger.jobs import Jobs
+from flows.ledger.trail import Trail
 from tasks.chain import Job
 from tasks.fingerprint import fingerprint
 from tasks.horizon import Horizon
+from tasks.measured import Measured
 from tasks.models.model import model_of
-from tasks.plans import FAILED, Actuals, Result
-from warehouse.connection import transaction
+from tasks.plans import FAILED, Result
+from tasks.site.schema import HINDSIGHT
+from tasks.stored import INDEPENDENT, TERMS, settlement_details_in
+from tasks.yardsticks import Terms
 from warehouse.plans import Entry, Row
 
-# Raise this when a change gives other results from the same inputs: reruns then plan again.
-RESULTS_VERSION = 1
 UNSETTLED = "no actuals"
 
 
-def _actuals_fingerprint(actuals: Actuals | None) -> str:
-    return fingerprint(actuals) if actuals else UNSETTLED
+def actuals_fingerprint(actuals: Measured | None) -> str:
+    if actuals is None:
+        return UNSETTLED
+    finer = (actuals.pieces.edges, actuals.by_piece) if actuals.is_finer else ()
+    return fingerprint(actuals.by_step, *finer)
 
 
 def _settled_on(row: Row) -> str:
@@ -37,6 +44,7 @@ class Ticket:
     """A job, and the fingerprints under which its result will be stored."""
 
     job: Job
+    terms: Terms
     plan_fingerprint: str
     settlement_fingerprint: str
 
@@ -55,12 +63,13 @@ class Ledger:
         spares_live: bool = False,
     ) -> None:
         self.inputs, self.site = inputs, inputs.site
-        self.book = Book(inputs, first, last)
-        self.jobs = Jobs(inputs, self.book, is_independent)
+        self.archive = Archive(inputs)
+        self.book = Book(inputs, self.archive, first, last)
+        self.trail = Trail(self.archive, self.book, is_independent)
+        self.jobs = Jobs(self.archive, self.book, self.trail)
         self._spares_live = spares_live
         self._origin = {"flow_run": flow_run, "product_version": version("hedgewatt")}
-        self._plant_settings = self.site.plant_settings()
-        self._plant_fingerprint = fingerprint(RESULTS_VERSION, self._plant_settings, inputs.plant)
+        self._model = model_of(self.site)
 
     @property
     def rows(self) -> dict[tuple[str, date], Row]:
@@ -78,55 +87,87 @@ class Ledger:
         return is_known and not any(self.ticket(name, self.site.horizon(day)) for day in sound)
 
     def has_news(self, row: Row) -> bool:
-        """Whether a plan's actuals have come, changed or gone since it was last settled."""
-        actuals, _ = self.jobs.actuals(self.site.horizon(row["date"]))
-        return row["status"] != FAILED and _settled_on(row) != _actuals_fingerprint(actuals)
+        """Whether a plan's actuals, or its real start, have changed since it was last settled."""
+        if row["status"] == FAILED:
+            return False
+        terms, horizon = self.archive.of(row), records.horizon_of(row)
+        if _settled_on(row) != actuals_fingerprint(self.jobs.actuals(horizon, terms)[0]):
+            return True
+        settled_from = settlement_details_in(row).start_state
+        return bool(settled_from) and settled_from != self.trail.start(
+            row["method"], terms, horizon
+        )
 
-    def ticket(self, name: str, horizon: Horizon, keep_plan: bool = False) -> Ticket | None:
+    def terms_on(self, day: date, only_live: bool = False) -> Terms:
+        """Those of the date's latest plan from a forecast, or else today's."""
+        rows = (self.rows.get((name, day)) for name in self.site.method_names if name != HINDSIGHT)
+        made = [row for row in rows if row and (row["is_live"] or not only_live)]
+        latest = max(made, key=lambda row: (row["is_live"], row.get("plan_id", inf)), default=None)
+        return self.archive.of(latest) if latest else self.archive.current
+
+    def ticket(
+        self, name: str, horizon: Horizon, keep_plan: bool = False, terms: Terms | None = None
+    ) -> Ticket | None:
         """What remains to be done for a method on a horizon, if anything.
 
         With `keep_plan`, a stored plan is only settled, whatever has changed since it was made.
+        A new plan is made for `terms`, by default today's. In a backfill, a date that went out to
+        the plant keeps the terms that it had, so that all its methods can be compared.
         """
         row = self.rows.get((name, horizon.date))
-        job = self.job(name, horizon)
-        actuals = job.actuals
-        inputs = job.history or actuals
-        planned = fingerprint(
-            self._plant_fingerprint, job.problem.method, horizon, job.problem.start, inputs
-        )
-        model = model_of(self.site)
+        sound = row if row and row["status"] != FAILED else None
+        if keep_plan or (sound and self._spares_live and sound["is_live"]):
+            return self._settling_ticket(sound) if sound else None
+        if terms is None:
+            live = self.terms_on(horizon.date, only_live=True)
+            terms = live if self._spares_live else self.archive.current
+        if terms is not self.archive.current:
+            horizon = terms.site.horizon(horizon.date)
+        job = self.jobs.job(name, horizon, terms)
+        seen = job.history or (job.actuals and job.actuals.by_step)
+        if not seen:  # hindsight, without the actuals
+            return self._settling_ticket(sound) if sound else None
+        problem, more = job.problem, [job.problem.recent] if job.problem.recent else []
+        planned = fingerprint(terms.key, problem.method, horizon, problem.start, seen, *more)
+        if sound and sound["fingerprint"] == planned:
+            return self._settling_ticket(sound, job)
+        return Ticket(job, terms, planned, self._settlement_fingerprint(job, terms))
+
+    def _settlement_fingerprint(self, job: Job, terms: Terms) -> str:
+        if job.actuals is None:
+            return UNSETTLED
         rivals = [(rival.problem.method, rival.history) for rival in job.rivals.values()]
-        realised_start = model.start_state(self.site, self.inputs.plant, horizon, job.earlier)
-        settled = _actuals_fingerprint(actuals)
-        if actuals:
-            settled += f" {fingerprint(self._plant_fingerprint, realised_start, rivals)}"
-        if row is None or row["status"] == FAILED:
-            return Ticket(job, planned, settled) if inputs and not keep_plan else None
-        if self._spares_live and row["is_live"] and not self.has_news(row):
-            return None  # it keeps the cost that it had under that day's plant and tariff
-        keep_plan |= inputs is None or (self._spares_live and row["is_live"])
-        if row["fingerprint"] != planned and not keep_plan:
-            return Ticket(job, planned, settled)
+        real_start = self.trail.start(job.name, terms, job.problem.horizon)
+        version = [self._model.settlement_version] if self._model.settlement_version > 1 else []
+        rest = fingerprint(terms.key, real_start, rivals, *version)
+        return f"{actuals_fingerprint(job.actuals)} {rest}"
+
+    def _settling_ticket(self, row: Row, job: Job | None = None) -> Ticket | None:
+        """Under the plant, the tariff and the steps that the plan was made for."""
+        terms = self.archive.of(row)
+        job = job or self.jobs.job(row["method"], records.horizon_of(row), terms)
+        settled = self._settlement_fingerprint(job, terms)
         if (row["settled_fingerprint"] or UNSETTLED) == settled:
             return None
-        return self._settling_ticket(job, row, settled)
-
-    def _settling_ticket(self, job: Job, row: Row, settled: str) -> Ticket:
-        with transaction(self.inputs.warehouse) as connection:
-            stored = records.read_result(connection, row)
-        horizon = records.horizon_of(row)  # the site's step may have changed since
-        problem = replace(job.problem, horizon=horizon, start=row["start_state"])
-        actuals, _ = self.jobs.actuals(horizon)
-        job = replace(job, problem=problem, history=None, actuals=actuals, stored=stored)
-        return Ticket(job, row["fingerprint"], settled)
+        real_start = job.real_start if self._model.coast else row["start_state"]
+        problem = replace(job.problem, start=row["start_state"])
+        job = replace(
+            job, problem=problem, real_start=real_start, history=None, stored=self.book.result(row)
+        )
+        return Ticket(job, terms, row["fingerprint"], settled)
 
     def record(self, ticket: Ticket, result: Result) -> None:
         """Take a result into the book."""
         job, key = ticket.job, (result.name, result.horizon.date)
         plan = records.plan_row(result) | self._origin
+        if ticket.terms.stored_as:
+            plan["details"][TERMS] = ticket.terms.stored_as
+        if self.trail.is_independent:
+            plan["details"][INDEPENDENT] = True
         plan |= {
             "start_state": job.problem.start,
-            "settings": self._plant_settings | job.problem.method.model_dump(mode="json"),
+            "settings": job.problem.site.plant_settings()
+            | job.problem.method.model_dump(mode="json"),
             "fingerprint": ticket.plan_fingerprint,
             "is_live": False,
         }
@@ -149,4 +190,4 @@ class Ledger:
             "settled_details": settlement["details"],
             "settled_fingerprint": settled,
         }
-        self.book.add(row, entry)
+        self.book.add(row, entry, result)

@@ -1,6 +1,7 @@
 """A site with its plant and readings, and the folder that its results go to."""
 
 import time
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
@@ -34,6 +35,7 @@ USAGE_KEYS = {
 class Inputs:
     site: Site
     plant: object
+    folder: Path  # the site file's
     warehouse: Path
     ingested: dict[str, Ingested]
     readings: dict[str, Readings]  # the files' readings, and older ones that the warehouse kept
@@ -67,7 +69,8 @@ def warehouse_path(site_path: Path, given: Path | str | None) -> Path:
 def history_days(site: Site) -> int:
     """How many days before a horizon any method's forecast may reach."""
     methods = [*site.methods.values(), *(candidates(site).values() if site.auto else ())]
-    return max(method.history_days for method in methods) + site.schedule.lead.days + 2
+    days = (max(method.history_days, site.recent_days(method)) for method in methods)
+    return max(days) + site.schedule.lead.days + 2
 
 
 def dates_needed(site: Site, first: date, last: date) -> list[date]:
@@ -92,7 +95,24 @@ def load_inputs(
     dates = dates_needed(site, first.date, last.date + timedelta(last.days))
     ingested = ingest(site, path, dates, warehouse.parent / ".hedgewatt" / "cache")
     readings = with_stored_readings(site, ingested, warehouse, history_of or site.name)
-    return Inputs(site, plant, warehouse, ingested, readings)
+    return Inputs(site, plant, path.parent, warehouse, ingested, readings)
+
+
+def stored_inputs(site: Site, path: Path, warehouse: Path) -> Inputs:
+    """The same from the warehouse alone, for reports."""
+    readings = stored_readings(warehouse, site.name, site.series)
+    return Inputs(site, load_plant(site, path), path.parent, warehouse, {}, readings)
+
+
+def stored_readings(warehouse: Path, site: str, series: Collection[str]) -> dict[str, Readings]:
+    """Every measured reading of these series."""
+    with transaction(warehouse) as connection:
+        return {
+            name: Readings.measured(
+                *stored.measured_outside(connection, site, name, YEAR_9999, YEAR_9999)
+            )
+            for name in series
+        }
 
 
 def with_stored_readings(

@@ -5,21 +5,22 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from flows.ledger.book import MEMORY, Book
-from flows.ledger.inputs import Inputs
+from flows.ledger.archive import Archive
+from flows.ledger.book import Book
+from flows.ledger.trail import Trail
 from tasks.chain import Job
 from tasks.errors import InputError, suggest
-from tasks.evaluate.actuals import find_actuals
 from tasks.evaluate.auto import candidates, choose
 from tasks.evaluate.track_record import track_record
 from tasks.forecast.base import forecaster_of
 from tasks.forecast.history import History, MissingDataError
 from tasks.horizon import Horizon
+from tasks.measured import Measured
 from tasks.models.model import model_of
-from tasks.plans import FAILED, Actuals, Earlier, Problem, State
+from tasks.plans import Problem
 from tasks.site.auto import AUTO, Auto
 from tasks.site.schema import HINDSIGHT, Method, Site
-from tasks.stored import end_of
+from tasks.yardsticks import Terms
 
 
 def choose_methods(site: Site, asked: Sequence[str] | None) -> list[str]:
@@ -32,27 +33,34 @@ def choose_methods(site: Site, asked: Sequence[str] | None) -> list[str]:
 
 
 class Jobs:
-    def __init__(self, inputs: Inputs, book: Book, is_independent: bool) -> None:
-        self.inputs, self.site, self._book = inputs, inputs.site, book
-        self._is_independent = is_independent
+    def __init__(self, archive: Archive, book: Book, trail: Trail) -> None:
+        self._current, self._book, self._trail = archive.current, book, trail
+        self.site = archive.current.site
         self._auto = self.site.auto or Auto()
         self._candidates = candidates(self.site)
-        self._measured = {name: inputs.readings[name] for name in self.site.needs()}
 
-    def history(self, method: Method, horizon: Horizon) -> History:
-        inputs = method.forecast.input_series(self.site.spare_series())
-        readings = self._measured | {name: self.inputs.readings[name] for name in inputs}
-        return History.seen_at(
-            self.site.cutoff(horizon),
-            horizon,
-            readings,
-            self.site.series,
-            method.history_days,
-            inputs,
-        )
+    def history(self, method: Method, horizon: Horizon, terms: Terms | None = None) -> History:
+        terms = terms or self._current
+        site, inputs = terms.site, method.forecast.input_series(terms.site.spare_series())
+        readings = {name: terms.readings[name] for name in (*site.needs(), *inputs)}
+        cutoff = site.cutoff(horizon)
+        return History.seen_at(cutoff, horizon, readings, site.series, method.history_days, inputs)
 
-    def actuals(self, horizon: Horizon) -> tuple[Actuals | None, str]:
-        return find_actuals(self._measured, horizon)
+    def _recent(
+        self, method: Method, horizon: Horizon, terms: Terms, cutoff: int
+    ) -> History | None:
+        """Every series that the plant reads, known ahead or not, as past days."""
+        site = terms.site
+        if not (days := site.recent_days(method)):
+            return None
+        readings = {name: terms.readings[name] for name in site.needs()}
+        seen = History.seen_at(cutoff, horizon, readings, site.series, days)
+        return replace(seen, past=seen.past | seen.ahead, ahead={})
+
+    def actuals(self, horizon: Horizon, terms: Terms | None = None) -> tuple[Measured | None, str]:
+        """What settles a plan, or else why nothing does yet."""
+        measured = (terms or self._current).measured(horizon)
+        return (None, gap) if (gap := measured.gap) else (measured, "")
 
     def require_data(self, path: Path, names: Sequence[str], dates: Sequence[date]) -> None:
         """Raise, before anything is written, if no method has the data for any of the dates."""
@@ -74,20 +82,19 @@ class Jobs:
         if problem:
             raise InputError(f"{path}: {problem}")
 
-    def job(self, name: str, horizon: Horizon) -> Job:
-        actuals, _ = self.actuals(horizon)
-        site, plant = self.site, self.inputs.plant
-        earlier = [] if self._is_independent else self._earlier(name, horizon.date)
+    def job(self, name: str, horizon: Horizon, terms: Terms | None = None) -> Job:
+        own = terms or self._current
+        site, actuals = own.site, self.actuals(horizon, own)[0]
         cutoff = horizon.start if name == HINDSIGHT else site.cutoff(horizon)
-        # How a plan really ended is known only once its last reading is before the cutoff.
-        visible = [plan if plan.end <= cutoff else replace(plan, settled=None) for plan in earlier]
-        start = model_of(site).start_state(site, plant, horizon, visible)
+        start = self._trail.start(name, own, horizon, cutoff)
+        real_start = self._trail.start(name, own, horizon) if model_of(site).coast else start
+        notices = self._trail.notices(name, horizon)
 
         def job_of(label: str, method: Method) -> Job:
-            history = None if name == HINDSIGHT else self.history(method, horizon)
-            return Job(
-                label, Problem(site, plant, horizon, start, method), history, actuals, earlier
-            )
+            history = None if name == HINDSIGHT else self.history(method, horizon, own)
+            recent = self._recent(method, horizon, own, cutoff)
+            problem = Problem(site, own.plant, horizon, start, method, recent)
+            return Job(label, problem, history, actuals, real_start, notices)
 
         if name != AUTO:
             return job_of(name, site.methods.get(name) or site.plain_method())
@@ -95,10 +102,3 @@ class Jobs:
         record = track_record(self._book.before(AUTO, horizon.date, self._auto.days), cutoff)
         choice = choose(self._auto, list(rivals), record)
         return replace(rivals[choice.picked], name=AUTO, choice=choice, rivals=rivals)
-
-    def _earlier(self, name: str, day: date) -> list[Earlier[State]]:
-        return [
-            Earlier(end_of(row), row["end_state"], row["settled_state"])
-            for row in self._book.before(name, day, MEMORY.days)
-            if row["status"] != FAILED
-        ]

@@ -48,6 +48,8 @@ class Tally:
 @dataclass
 class Backfill(Tally):
     methods: list[dict[str, Any]] = field(default_factory=list)
+    yardsticks: list[dict[str, Any]] = field(default_factory=list)
+    headlines: dict[str, str] = field(default_factory=dict)  # by site: its verdict's first sentence
     warnings: list[str] = field(default_factory=list)
     verdicts: list[str] = field(default_factory=list)
     reports: list[Path] = field(default_factory=list)
@@ -55,12 +57,13 @@ class Backfill(Tally):
     @property
     def failures(self) -> list[str]:
         return [
-            f"{site}: {method} failed on {date_ranges(sorted(days))}, and went on from the site "
-            f"file's initial state. On {min(days)}: {days[min(days)]}"
+            f"{site}: {method} failed on {date_ranges(sorted(days))}, and went on from the last "
+            f"known state. On {min(days)}: {days[min(days)]}"
             for (site, method), days in self.failed.items()
         ]
 
     def as_json(self) -> dict[str, Any]:
         return {name: self.counts[name] for name in ("planned", "skipped", "failed")} | {
-            "methods": self.methods
+            "methods": self.methods,
+            "yardsticks": self.yardsticks,
         }

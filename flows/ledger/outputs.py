@@ -6,6 +6,7 @@ from pathlib import Path
 
 from flows.ledger import records
 from tasks.errors import InputError
+from tasks.evaluate.comparison import Comparison
 from tasks.files import file_name, write_atomically
 from tasks.horizon import date_ranges
 from tasks.ingest.readings import Readings
@@ -59,12 +60,16 @@ def write_report(day: Day[Site], warehouse: Path, out: Path | None = None) -> Pa
 
 
 def write_range_report(
-    site: Site, warehouse: Path, rows: list[Row], out: Path | None = None
+    site: Site,
+    warehouse: Path,
+    rows: list[Row],
+    out: Path | None = None,
+    comparison: Comparison | None = None,
 ) -> Path:
     first, last = (end(row["date"] for row in rows) for end in (min, max))
     name = f"{file_name(site.name)}-{first}-to-{last}.html"
     return write_atomically(
-        out or warehouse.parent / "reports" / name, backfill_page(site, rows).encode()
+        out or warehouse.parent / "reports" / name, backfill_page(site, rows, comparison).encode()
     )
 
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from prefect.artifacts import create_markdown_artifact
 
 from flows.ledger.outcomes import Backfill, Run
+from tasks.evaluate.comparison import yardstick_table
 from tasks.evaluate.totals import totals_table
 from tasks.files import file_name
 from tasks.models.model import model_of
@@ -35,10 +36,17 @@ def attach_backfill(names: str, outcome: Backfill) -> None:
         f"# {plain(names)}",
         [f"Report: {plain(str(path))}" for path in outcome.reports],
     )
+    yardsticks = [table(*yardstick_table(outcome.yardsticks))] if outcome.yardsticks else []
     attach(
         names,
         "backfill",
-        [heading, *map(plain, outcome.verdicts), table(*totals_table(outcome.methods)), *reports],
+        [
+            heading,
+            *map(plain, outcome.verdicts),
+            table(*totals_table(outcome.methods)),
+            *yardsticks,
+            *reports,
+        ],
     )
     _attach_warnings(names, heading, outcome.failures + outcome.warnings)
 

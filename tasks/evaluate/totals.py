@@ -5,10 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from tasks.evaluate.comparison import Comparison, savings_of
 from tasks.evaluate.figures import money, percent
 from tasks.site.schema import HINDSIGHT, NOMINAL
 
-TOTAL_TITLES = ("Method", "Settled", "Realised cost", "Gap closed")
+TOTAL_TITLES = ("Method", "Settled", "Realised cost", "Saving", "Captured", "Gap closed")
 
 
 def by_date(plans: Iterable[Mapping[str, Any]], column: str = "realised_cost") -> pd.DataFrame:
@@ -34,10 +35,14 @@ def gap_closed(costs: pd.DataFrame, method: str) -> float | None:
 
 
 def totals(
-    site: str, plans: Iterable[Mapping[str, Any]], methods: Sequence[str]
+    site: str,
+    plans: Iterable[Mapping[str, Any]],
+    methods: Sequence[str],
+    comparison: Comparison | None = None,
 ) -> list[dict[str, Any]]:
     costs = by_date(plans)
     costs = costs.reindex(columns=costs.columns.union(methods))
+    saved = savings_of(costs, comparison)
     return [
         {
             "site": site,
@@ -45,6 +50,8 @@ def totals(
             "days": int(costs[method].count()),
             "realised_cost": float(costs[method].sum()) if costs[method].count() else None,
             "gap_closed": gap_closed(costs, method),
+            "saving": saved[method].total if method in saved else None,
+            "captured": saved[method].captured if method in saved else None,
         }
         for method in methods
     ]
@@ -55,6 +62,8 @@ def total_cells(row: Mapping[str, Any]) -> list[str]:
         row["method"],
         str(row["days"]),
         money(row["realised_cost"]),
+        money(row["saving"]),
+        percent(row["captured"]),
         percent(row["gap_closed"]),
     ]
 

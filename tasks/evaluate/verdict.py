@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tasks.evaluate.bootstrap import LEAST_DATES, block_sums, interval_of_sum
+from tasks.evaluate.comparison import Comparison, headline, savings_of
 from tasks.evaluate.figures import money, percent
 from tasks.evaluate.totals import by_date, gap_closed, savings
 from tasks.site.schema import HINDSIGHT, NOMINAL
 from tasks.stored import settlement_details_in
 
-LEAST_DATES = 10  # for an interval
-RESAMPLES = 2_000
 WORST_SHARE = 0.1
 
 
@@ -34,16 +34,6 @@ class Standing:
     solve_seconds: float
 
 
-def block_sums(values: np.ndarray) -> np.ndarray:
-    """By [resample, column]: totals of a circular block bootstrap, since weather comes in spells."""
-    count = len(values)
-    length = max(2, round(2 * count ** (1 / 3)))
-    starts = np.random.default_rng(0).integers(count, size=(RESAMPLES, -(-count // length), 1))
-    return values[(starts + np.arange(length)).reshape(RESAMPLES, -1)[:, :count] % count].sum(
-        axis=1
-    )
-
-
 def standings(plans: Sequence[Mapping[str, Any]]) -> list[Standing]:
     settled = [plan for plan in plans if plan["realised_cost"] is not None]
     costs = by_date(settled)
@@ -60,7 +50,7 @@ def _standing(name: str, costs: pd.DataFrame, plans: Sequence[Mapping[str, Any]]
     closed = gap_closed(costs, name)
     is_clear = False
     if len(saved) >= LEAST_DATES:
-        low, high = np.quantile(block_sums(saved), [0.025, 0.975])
+        low, high = interval_of_sum(saved)
         is_clear = bool(low > 0 or high < 0)
     if closed is not None and len(pairs) >= LEAST_DATES and name not in (NOMINAL, HINDSIGHT):
         sums = block_sums(pairs)
@@ -97,6 +87,18 @@ def _standing(name: str, costs: pd.DataFrame, plans: Sequence[Mapping[str, Any]]
         else None,
         solve_seconds=float(np.mean([plan["solve_seconds"] for plan in plans])),
     )
+
+
+def range_verdict(
+    plans: Sequence[Mapping[str, Any]], comparison: Comparison | None, currency: str
+) -> list[str]:
+    """First against the plant's own controller, where the model has one, and then among methods."""
+    found = standings(plans)
+    if comparison is None:
+        return verdict(found, currency)
+    has_rivals = any(s.method not in (NOMINAL, HINDSIGHT) and s.saved is not None for s in found)
+    among_methods = verdict(found, currency) if has_rivals else []
+    return headline(comparison, savings_of(by_date(plans), comparison), currency) + among_methods
 
 
 def verdict(found: Sequence[Standing], currency: str) -> list[str]:

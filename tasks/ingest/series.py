@@ -60,7 +60,7 @@ def join_scans(site: Site, name: str, scans: Sequence[Scan]) -> Ingested:
         values, invalid = _valid_only(series, start, values)
         doubts.append(resets)
 
-    unit = conversion(series.unit, site.needs().get(name), site.currency, series.cumulative)
+    unit = conversion(series.unit, site.kind_of(name), site.currency, series.cumulative)
     values = values * (unit.factor * series.scale) / ((end - start) / HOUR if unit.is_energy else 1)
     readings = Readings.measured(start, end, values)[~np.isnan(values)]
     if not len(readings):

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from datetime import date
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from solvers.errors import PlantError
 from tasks.errors import InputError
 from tasks.horizon import Horizon
+from tasks.measured import Measured
 from tasks.models import MODELS
-from tasks.plans import Actuals, Earlier, Plan, Problem, Settlement, State
+from tasks.plans import Earlier, Plan, Problem, Settlement, State
 from tasks.report.presenter import Presenter
 from tasks.site.schema import Method, Site
 from tasks.uncertainty.base import Uncertainty
@@ -22,6 +23,41 @@ StateT = TypeVar("StateT", bound=State)
 MethodT = TypeVar("MethodT", bound=Method)
 
 Posed = Problem[SiteT, PlantT, StateT, MethodT]
+
+
+@dataclass(frozen=True)
+class Leg(Generic[SiteT, PlantT, StateT]):
+    """One date of a range, under the terms that it was planned for."""
+
+    site: SiteT
+    plant: PlantT
+    measured: Measured
+    runs: Sequence[tuple[StateT, StateT]]  # where each compared operation started and ended it
+    follows_on: bool  # from the leg before it, without a break and with the same plant
+    is_independent: bool  # it owes nothing to the legs before it
+
+
+class Optimum(NamedTuple):
+    cost: float
+    is_bound: bool
+
+
+class Outcome(NamedTuple, Generic[StateT]):
+    cost: float
+    end_state: StateT
+
+
+@dataclass(frozen=True)
+class Yardsticks(Generic[SiteT, PlantT, StateT, MethodT]):
+    # The simple controllers that fit the plant.
+    controllers: Callable[[SiteT, PlantT], list[str]]
+    # One horizon under one of them. It may raise `SolveError`.
+    control: Callable[[str, Posed[SiteT, PlantT, StateT, MethodT], Measured], Outcome[StateT]]
+    # No compared operation can cost less than this.
+    optimum: Callable[[Sequence[Leg[SiteT, PlantT, StateT]]], Optimum]
+    # The real bill, from the site's meters, and which keys under [metered] it still lacks.
+    metered: Callable[[Posed[SiteT, PlantT, StateT, MethodT], Measured], Outcome[StateT]]
+    meters_lacking: Callable[[SiteT], list[str]]
 
 
 @dataclass(frozen=True)
@@ -39,8 +75,7 @@ class Model(Generic[SiteT, PlantT, StateT, MethodT]):
     audit: Callable[[Posed[SiteT, PlantT, StateT, MethodT], Plan[StateT]], list[str]]
     # Replay the schedule.
     settle: Callable[
-        [Posed[SiteT, PlantT, StateT, MethodT], Plan[StateT], Actuals, Sequence[Earlier[StateT]]],
-        Settlement[StateT],
+        [Posed[SiteT, PlantT, StateT, MethodT], Plan[StateT], Measured], Settlement[StateT]
     ]
     presenter: Presenter[SiteT]
     # The example's files by name, with generated data up to a date.
@@ -50,6 +85,13 @@ class Model(Generic[SiteT, PlantT, StateT, MethodT]):
         Callable[[Posed[SiteT, PlantT, StateT, MethodT], Plan[StateT], Uncertainty], dict[str, Any]]
         | None
     ) = None
+    # Optional: where a horizon without a plan leaves the plant. A model that has this is followed
+    # through gaps and leads by settling on what is known, and is settled from its real state.
+    coast: Callable[[Posed[SiteT, PlantT, StateT, MethodT], Measured], StateT] | None = None
+    # Optional: what its plans are compared with.
+    yardsticks: Yardsticks[SiteT, PlantT, StateT, MethodT] | None = None
+    # Raise this when the same plan and actuals should be settled differently.
+    settlement_version: int = 1
 
 
 # The pipeline hands a model only what that model made, so it needs to know no more than this.

@@ -27,8 +27,8 @@ def unit_state(status: Status, longest_hours: float, has_ramp: bool) -> UnitStat
 
 
 def previous_end(earlier: Sequence[Earlier[StateT]], horizon: Horizon) -> StateT | None:
-    """Where the previous plan ended, as settled if that is known. After a gap, nobody knows."""
-    last = next((plan for plan in earlier if plan.end == horizon.start), None)
+    """The last known state: where the latest plan before the horizon ended, as settled if it is."""
+    last = next((plan for plan in reversed(earlier) if plan.end <= horizon.start), None)
     return (last.settled or last.planned) if last else None
 
 

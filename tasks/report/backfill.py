@@ -5,13 +5,22 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
+from tasks.evaluate.comparison import (
+    METERED,
+    Comparison,
+    Saving,
+    savings_of,
+    savings_table,
+    yardstick_table,
+)
 from tasks.evaluate.figures import money
 from tasks.evaluate.totals import TOTAL_TITLES, by_date, total_cells
-from tasks.evaluate.verdict import Standing, standings, standings_table, verdict
+from tasks.evaluate.verdict import Standing, range_verdict, standings, standings_table
 from tasks.horizon import date_ranges
 from tasks.report.charts import GREY, Panel, colours, label
 from tasks.report.page import page
@@ -20,18 +29,28 @@ from tasks.stored import choice_in
 
 Plans = Sequence[Mapping[str, Any]]
 NOTES = (
-    "Worst tenth is the mean cost of a method's dearest tenth of horizons. Bound held is how often the "
+    "Saving is the best simple controller's cost less the method's, and captured is that as a share of what "
+    "perfect foresight would save. Worst tenth is the mean cost of a method's dearest tenth of horizons. "
+    "Bound held is how often the "
     "realised cost stayed within the planned one, which only robust methods promise. Coverage is the share of "
     "steps inside the method's intervals. Forecast error is the mean error as a share of the mean actual."
 )
 
 
-def backfill_page(site: Site, plans: Plans) -> str:
+def backfill_page(site: Site, plans: Plans, comparison: Comparison | None = None) -> str:
     plans = sorted(plans, key=lambda plan: site.rank(plan["method"]))
     found = standings(plans)
     costs = by_date(plans).dropna(axis=1, how="all")
     dates = [plan["date"] for plan in plans]
     colour, panels = colours(list(costs)), []
+    tables = [("Among the methods" if comparison else "", *standings_table(found))]
+    if comparison:
+        saved = savings_of(costs, comparison)
+        heading = f"Against {comparison.best}, over {len(comparison.dates):,} dates"
+        tables.insert(0, (heading, *savings_table(comparison, saved)))
+        draw = partial(_draw_against_simple, comparison, saved, colour, site.currency)
+        note = "Above zero, it has beaten the best simple controller."
+        panels.append(Panel(f"Savings against {comparison.best}", draw, note))
     if NOMINAL in costs and len(costs.columns) > 1:
         panels.append(
             Panel("Savings against nominal", partial(_draw_savings, costs, colour, site.currency))
@@ -48,13 +67,13 @@ def backfill_page(site: Site, plans: Plans) -> str:
     return page(
         title=f"{site.name}, {min(dates)} to {max(dates)}",
         subtitle=f"{site.model} model · costs in {site.currency}, out of sample",
-        verdict=verdict(found, site.currency),
-        tables=[("", *standings_table(found)), *_worst_dates(costs), *_picks(plans)],
+        verdict=range_verdict(plans, comparison, site.currency),
+        tables=[*tables, *_worst_dates(costs), *_picks(plans)],
         failures=[
             f"{name} failed on {date_ranges(sorted(days))}, which its cost leaves out."
             for name, days in failed.items()
         ],
-        warnings=[],
+        warnings=comparison.notes if comparison else [],
         footnote=NOTES,
         sections={"Over time": panels},
     )
@@ -89,6 +108,34 @@ def _draw_savings(costs: pd.DataFrame, colour: dict[str, str], currency: str, ax
         saved = (costs[NOMINAL] - costs[name]).dropna().cumsum()
         style = {"ls": "--" if name == HINDSIGHT else "-", "marker": "o" if len(saved) < 8 else ""}
         axes.plot(saved.index, saved, color=colour[name], label=label(name), **style)  # type: ignore[arg-type]
+    _date_axes(axes, currency)
+
+
+def _draw_against_simple(
+    comparison: Comparison,
+    saved: Mapping[str, Saving],
+    colour: dict[str, str],
+    currency: str,
+    axes: Axes,
+) -> None:
+    dates = np.array(comparison.dates)
+    for name, saving in saved.items():
+        dashes, marker = "--" if name == HINDSIGHT else "-", "o" if len(dates) < 8 else ""
+        axes.plot(
+            dates,
+            saving.by_date.cumsum(),
+            ls=dashes,
+            marker=marker,
+            color=colour[name],
+            label=label(name),
+        )
+    if comparison.metered is not None:
+        saving_so_far = (comparison.simple[comparison.best] - comparison.metered).cumsum()
+        axes.plot(dates, saving_so_far, ":", color=GREY, label=METERED)
+    _date_axes(axes, currency)
+
+
+def _date_axes(axes: Axes, currency: str) -> None:
     axes.axhline(0, color=GREY, lw=1)
     axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=7))
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
@@ -117,7 +164,14 @@ def sweep_table(rows: Plans) -> tuple[list[str], list[list[str]]]:
     return [*keys, *TOTAL_TITLES], cells
 
 
-def sweep_page(site: Site, rows: Plans, span: str, failures: Sequence[str]) -> str:
+def sweep_page(
+    site: Site,
+    rows: Plans,
+    yardsticks: Plans,
+    span: str,
+    headlines: Sequence[str],
+    failures: Sequence[str],
+) -> str:
     settled = [row for row in rows if row["days"]]
     rivals = [row for row in settled if row["method"] != HINDSIGHT]
     best = min(rivals, key=lambda row: row["realised_cost"] / row["days"], default=None)
@@ -140,15 +194,15 @@ def sweep_page(site: Site, rows: Plans, span: str, failures: Sequence[str]) -> s
         axes.set(xlabel=", ".join(rows[0]["set"]), ylabel=f"Mean realised cost ({site.currency})")
 
     chosen = ", ".join(f"{key} = {value}" for key, value in best["set"].items()) if best else ""
+    cheapest = f"{best and best['method']} with {chosen} cost least on average. That may be noise: see its own report."
     return page(
         title=f"{site.name}: a sweep, {span}",
         subtitle=f"{site.model} model · costs in {site.currency}, out of sample",
-        verdict=[
-            f"{best['method']} with {chosen} cost least on average. That may be noise: see its own report."
-        ]
-        if best
-        else [],
-        tables=[("", *sweep_table(rows))],
+        verdict=[*headlines, *([cheapest] if best else [])],
+        tables=[
+            ("", *sweep_table(rows)),
+            *([("Yardsticks", *yardstick_table(yardsticks))] if yardsticks else []),
+        ],
         failures=failures,
         warnings=[],
         sections={"Cost": [Panel("Realised cost by value", draw)] if settled else []},

@@ -5,7 +5,15 @@ from datetime import timedelta
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    model_validator,
+)
 
 from tasks.errors import suggest
 
@@ -39,6 +47,8 @@ def parse_duration(given: object) -> timedelta:
     if isinstance(given, timedelta):
         return given
     text = str(given).strip().lower()
+    if re.fullmatch(r"p[\d.ydthms]+", text):  # ISO 8601, as stored settings have it
+        return TypeAdapter(timedelta).validate_python(text.upper())
     if text == "0":
         return timedelta(0)
     if not re.fullmatch(rf"(?:{DURATION_PART}\s*)+", text):
@@ -65,7 +75,14 @@ def _known_zone(name: str) -> str:
     return name
 
 
+def _divides_a_day(length: timedelta) -> timedelta:
+    if not length or length.microseconds or SECONDS_IN["d"] % length.total_seconds():
+        raise ValueError('must be whole seconds that divide a day, such as "15m" or "1h"')
+    return length
+
+
 Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
+PartOfDay = Annotated[Duration, AfterValidator(_divides_a_day)]
 Zone = Annotated[str, AfterValidator(_known_zone)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 NonNegative = Annotated[float, Field(ge=0)]

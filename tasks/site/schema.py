@@ -1,21 +1,24 @@
 """What every site file holds, whatever its plant."""
 
 from collections.abc import Collection, Mapping
-from datetime import date, timedelta
+from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
+from solvers.arrays import Integers
 from tasks.errors import suggest
-from tasks.horizon import DAY, Horizon
+from tasks.horizon import Horizon
 from tasks.site.auto import AUTO, Auto
-from tasks.site.fields import Duration, Name, Section, Zone
+from tasks.site.fields import Name, PartOfDay, Section, Zone
 from tasks.site.kinds import ForecastKeys, SetKeys, forecast_kinds, of_kind, set_kinds
 from tasks.site.schedule import Schedule
 from tasks.site.series import Series
 from tasks.site.units import Kind, conversion
 
 NOMINAL, HINDSIGHT = "nominal", "hindsight"
+DEMANDS = {"power": "the demand for power", "heat": "the demand for heat"}
+PARTS = {Kind.POWER: "a load of its own", Kind.PRICE: "a price", Kind.FLOW: "an inflow"}
 
 
 class Method(Section):
@@ -51,6 +54,7 @@ class Method(Section):
 
 class Site(Section):
     horizon_days: ClassVar[int] = 1
+    settles_finely: ClassVar[bool] = False  # at the readings' resolution, if finer than its step
     takes_sets: ClassVar[tuple[str, ...]] = ("none",)  # by kind
     # More methods for `auto` to choose from, as a site file would give them.
     own_candidates: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
@@ -63,7 +67,7 @@ class Site(Section):
     """The plant model."""
     timezone: Zone
     """The IANA zone whose local days are planned."""
-    step: Duration
+    step: PartOfDay
     """The length of a step. It must divide a day."""
     currency: Annotated[str, Field(min_length=1, max_length=8)]
     """The currency of every price and cost."""
@@ -84,6 +88,34 @@ class Site(Section):
     def needs(self) -> dict[str, Kind]:
         """The series that this plant reads, and what each must measure."""
         raise NotImplementedError
+
+    def meters(self) -> dict[str, Kind]:
+        """The series that record what the plant really did. No plan needs them."""
+        return {}
+
+    def kind_of(self, series: str) -> Kind | None:
+        return (self.needs() | self.meters()).get(series)
+
+    def part_of(self, series: str) -> str:
+        """What a series is to this site, in words."""
+        if series in self.meters():
+            return "a meter of what the plant really did"
+        if series in self.needs():
+            return DEMANDS.get(series) or PARTS[self.needs()[series]]
+        spare = self.spare_series()
+        readers = [n for n, m in self.methods.items() if series in m.forecast.input_series(spare)]
+        readers += [AUTO] if self.auto and not self.auto.candidates else []
+        return (
+            f"only an input to forecasts, read by {', '.join(readers) or 'no method in the file'}"
+        )
+
+    def marks(self, horizon: Horizon, reading_seconds: Mapping[str, int]) -> Integers:
+        """The instants, besides its steps and readings, at which a fine settlement must break."""
+        return horizon.edges
+
+    def recent_days(self, method: Method) -> int:
+        """How many past days its solver wants to see, besides the forecast."""
+        return 0
 
     def optional_series(self) -> list[str]:
         """The names that it would read if they were there."""
@@ -123,12 +155,12 @@ class Site(Section):
 
     def plant_settings(self) -> dict[str, Any]:
         """All that bears on a plan besides its method and its data."""
-        apart = {"name", "series", "method", "auto", "schedule"}
+        apart = {"name", "series", "method", "auto", "schedule", "metered"}
         return self.model_dump(mode="json", exclude=apart, exclude_defaults=True)
 
     def spare_series(self) -> list[str]:
         """The known-ahead series that only forecasters read."""
-        return [name for name in self.series if name not in self.needs()]
+        return [name for name in self.series if self.kind_of(name) is None]
 
     @model_validator(mode="before")
     @classmethod
@@ -161,13 +193,6 @@ class Site(Section):
                 conversion(self.series[source].unit, self.needs()[series], self.currency)
         return self
 
-    @field_validator("step")
-    @classmethod
-    def _divides_a_day(cls, step: timedelta) -> timedelta:
-        if not step or step.microseconds or DAY % step.total_seconds():
-            raise ValueError('must be whole seconds that divide a day, such as "15m" or "1h"')
-        return step
-
     @model_validator(mode="before")
     @classmethod
     def _check_methods(cls, given: Any) -> Any:
@@ -186,7 +211,7 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _check_series(self) -> Self:
-        needs = self.needs()
+        needs = self.needs() | self.meters()
         for name in needs.keys() - self.series.keys():
             raise ValueError(
                 f"the plant needs a series '{name}', but there is only "
@@ -203,4 +228,5 @@ class Site(Section):
         return self
 
     def _hint(self, name: str) -> str:
-        return f"Refer to it, rename it or remove it. {suggest(name, [*self.needs(), *self.optional_series()])}"
+        hint = suggest(name, [*self.needs(), *self.optional_series()])
+        return f"Refer to it, rename it, remove it, or make it known_ahead for forecasts. {hint}"

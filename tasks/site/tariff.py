@@ -72,7 +72,7 @@ class Grid(Section):
     def prices(self, horizon: Horizon, values: Values) -> tuple[Floats, Floats]:
         """The buying and selling price in each step, and in each scenario if `values` has them."""
         # A period may begin inside a step, so price the pieces between all edges and average.
-        marks = self._period_edges(horizon)
+        marks = self.period_edges(horizon)
         places = np.searchsorted(horizon.edges, marks)
         is_inside = horizon.edges[places] != marks
         edges = np.insert(horizon.edges, places[is_inside], marks[is_inside])
@@ -85,7 +85,7 @@ class Grid(Section):
         firsts = np.searchsorted(edges, horizon.edges[:-1])
         return np.add.reduceat(buy * share, firsts, -1), np.add.reduceat(sell * share, firsts, -1)
 
-    def _period_edges(self, horizon: Horizon) -> Integers:
+    def period_edges(self, horizon: Horizon) -> Integers:
         minutes = np.arange(horizon.start, horizon.end, 60)
         marks = [mark % DAY for period in self.period for mark in _span_seconds(period.hours)]
         clock = wall_clock(minutes, horizon.timezone) % DAY

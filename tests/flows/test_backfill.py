@@ -81,13 +81,13 @@ def test_independent_days_start_from_the_file_and_sites_share_a_warehouse(site, 
     ]
 
 
-def test_a_failed_day_is_recorded_and_the_next_starts_from_the_file(microgrid):
+def test_a_failed_day_is_recorded_and_the_next_goes_on_from_the_last_known_state(microgrid):
     microgrid.edit("efficiency = 0.85", "efficiency = 0.85\nmax_kw = 200")
     microgrid.readings.loc["2025-01-18 07:00", "heat"] = 900
     microgrid.save(microgrid.readings)
     arguments = ("--from=2025-01-16", "--to=2025-01-19", "--no-prefect", "--method=hindsight")
     said = cli("backfill", microgrid.path, *arguments, code=1).stderr
-    assert "hindsight failed on 2025-01-18, and went on from the site file's initial state" in said
+    assert "hindsight failed on 2025-01-18, and went on from the last known state" in said
     rows = microgrid.sql(
         "SELECT status, start_state->>'$.stored_kwh.battery' FROM plan_revisions ORDER BY date"
     )
@@ -95,7 +95,7 @@ def test_a_failed_day_is_recorded_and_the_next_starts_from_the_file(microgrid):
         ("optimal", 0),
         ("optimal", 12),
         ("failed", 12),
-        ("optimal", 0),
+        ("optimal", 12),
     ]
 
 

@@ -106,9 +106,9 @@ def test_an_export_of_only_the_last_days_keeps_the_earlier_ones(site, tmp_path):
     site.save(meter().loc[:"2025-01-17"])
     site.run("2025-01-16")
     site.save(meter().loc["2025-01-16":])
-    assert (
-        site.run()["box"]["objective"] == TurbineSite(tmp_path / "whole").run()["box"]["objective"]
-    )
+    whole = TurbineSite(tmp_path / "whole")
+    whole.run("2025-01-16")
+    assert site.run()["box"]["objective"] == whole.run()["box"]["objective"]
     site.edit('unit = "kW"', 'unit = "MW"')  # readings taken in another unit must not mix in
     assert (
         "too little history"
@@ -116,7 +116,7 @@ def test_an_export_of_only_the_last_days_keeps_the_earlier_ones(site, tmp_path):
     )
 
 
-def test_check_and_sweep_also_use_the_readings_that_the_warehouse_kept(site):
+def test_check_and_sweep_also_use_the_readings_that_the_warehouse_kept(site, tmp_path):
     site.save(meter().loc[:"2025-01-17"])
     site.run("2025-01-16")
     site.save(meter().loc["2025-01-16":])
@@ -126,7 +126,9 @@ def test_check_and_sweep_also_use_the_readings_that_the_warehouse_kept(site):
     [swept] = json.loads(cli("sweep", site.path, "--set=fuel.price=0.05", *options).stdout)[
         "methods"
     ]
-    assert swept["realised_cost"] == pytest.approx(site.run("2025-01-20")["box"]["realised_cost"])
+    assert swept["realised_cost"] == pytest.approx(
+        TurbineSite(tmp_path / "whole").run()["box"]["realised_cost"]
+    )
 
 
 def test_a_plan_starts_where_the_last_one_ended(site):
@@ -135,11 +137,11 @@ def test_a_plan_starts_where_the_last_one_ended(site):
     states = site.sql(
         "SELECT start_state->>'state' FROM plan_revisions WHERE method = 'box' ORDER BY date"
     )
-    [(ended,)] = site.sql(
-        "SELECT end_state->>'state' FROM plan_revisions WHERE method = 'box' AND date = '2025-01-20'"
+    ended = site.sql(
+        "SELECT end_state->>'state' FROM plan_revisions WHERE method = 'box' ORDER BY date"
     )
-    assert ended != "off"
-    assert states == [("off",), (ended,), ("off",)]
+    assert ("off",) not in ended
+    assert states == [("off",), *ended[:2]]  # also over the missed day
 
 
 def test_a_plan_that_fails_its_audit_is_stored_as_failed_and_loses_no_other(site, monkeypatch):

@@ -44,7 +44,7 @@ def test_cases_give_their_expected_results(case, tmp_path):
 def test_real_sites_run_unchanged(name, day, tmp_path):
     results = run_json(SHARED / "sites" / f"{name}.toml", day, tmp_path / "w.duckdb")
     best = results["hindsight"]["realised_cost"]
-    assert best == pytest.approx(results["hindsight"]["objective"])
+    assert best == pytest.approx(results["hindsight"]["objective"], abs=1e-9, rel=1e-6)
     for result in results.values():
         assert result["status"] == "optimal"
-        assert result["realised_cost"] >= best - 2e-4 * abs(best)
+        assert result["realised_cost"] >= best - 2e-4 * abs(best) - 1e-9

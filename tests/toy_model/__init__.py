@@ -34,8 +34,8 @@ def audit(problem, plan):
     return ["it sells power"] if (plan.schedule[BOUGHT] < 0).any() else []
 
 
-def settle(problem, plan, actuals, earlier):
-    short_kw = np.maximum(actuals["power"] - plan.schedule[BOUGHT], 0)
+def settle(problem, plan, measured):
+    short_kw = np.maximum(measured.by_step["power"] - plan.schedule[BOUGHT], 0)
     cost = plan.objective + problem.site.contract.spot * short_kw @ problem.horizon.hours
     return Settlement(float(cost), 0, {("spot", "power_kw"): short_kw})
 

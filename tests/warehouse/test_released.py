@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import MicrogridSite, cli, row_counts, run_json
+from tests.support import MicrogridSite, cli, row_counts, run_json, sql
 from warehouse.queries import VIEWS, query
 
 RELEASED = Path(__file__).with_name("released")
@@ -53,10 +53,15 @@ def test_it_opens_whole_and_takes_new_plans(release, tmp_path):
 def test_a_rerun_of_the_first_release_plans_nothing_again(tmp_path):
     folder, warehouse = unpacked(RELEASED / "0.1.0", tmp_path / "site")
     before = row_counts(warehouse)
+    costs = "SELECT plan_id, realised_cost FROM settlement_revisions ORDER BY settlement_id"
+    old_costs = sql(warehouse, costs)
     for day in ("2025-01-19", "2025-01-20"):
         run_json(folder / "site.toml", day, warehouse)
     grown = {table for table, count in before.items() if row_counts(warehouse)[table] != count}
     assert grown <= {"settlement_revisions", "realised_runs", "schema_versions"}
+    assert (
+        sql(warehouse, f"{costs} LIMIT {len(old_costs)}") == old_costs
+    )  # corrected, but still there
 
 
 if __name__ == "__main__":

@@ -1,22 +1,18 @@
 """Replay a district plan on the actuals."""
 
-from collections.abc import Sequence
-
 from solvers import district as solver
+from tasks.measured import Measured
 from tasks.models.district.schedule import outlook_between, policy_in, to_schedule
 from tasks.models.district.state import Problem, State, end_state, solver_start
 from tasks.plans import (
-    Actuals,
-    Earlier,
     Plan,
     Settlement,
     SettlementDetails,
 )
 
 
-def settle(
-    problem: Problem, plan: Plan[State], actuals: Actuals, earlier: Sequence[Earlier[State]]
-) -> Settlement[State]:
+def settle(problem: Problem, plan: Plan[State], measured: Measured) -> Settlement[State]:
+    actuals = measured.by_step
     plant = problem.plant
     seen = solver.settle(
         plant,

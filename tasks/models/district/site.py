@@ -210,6 +210,10 @@ class Site(schema.Site):
             dict.fromkeys(["power", "heat", *metered, *(plant.series for plant in self.solar)])
         )
 
+    def part_of(self, series: str) -> str:
+        is_solar = any(plant.series == series for plant in self.solar)
+        return "generation, taken off the demand" if is_solar else super().part_of(series)
+
     def needs(self) -> dict[str, Kind]:
         return dict.fromkeys(self.disturbances, Kind.POWER) | dict.fromkeys(
             self.grid.series_names(), Kind.PRICE

@@ -1,12 +1,12 @@
 """Replay a hydrothermal plan on the real inflows."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from solvers import hydrothermal as solver
 from solvers.errors import SolveError
+from tasks.measured import Measured
 from tasks.models.hydrothermal.schedule import (
     NOTICEABLE,
     inflows_of,
@@ -18,17 +18,14 @@ from tasks.models.hydrothermal.schedule import (
 )
 from tasks.models.hydrothermal.state import Problem, State, end_state, solver_start
 from tasks.plans import (
-    Actuals,
-    Earlier,
     Plan,
     Settlement,
     SettlementDetails,
 )
 
 
-def settle(
-    problem: Problem, plan: Plan[State], actuals: Actuals, earlier: Sequence[Earlier[State]]
-) -> Settlement[State]:
+def settle(problem: Problem, plan: Plan[State], measured: Measured) -> Settlement[State]:
+    actuals = measured.by_step
     system, week = problem.plant.system, week_of(problem, actuals)
     if {asset for asset, name in plan.schedule if name == "is_on"} != {
         unit.name for unit in system.units

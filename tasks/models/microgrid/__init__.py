@@ -1,9 +1,9 @@
 """Generators, CHP units, stores, sun, wind and a grid."""
 
 from solvers.microgrid import Microgrid
-from tasks.models.microgrid import example, plan, report, settle, state, tables
+from tasks.models.microgrid import example, optimum, plan, report, settle, state, tables, yardsticks
 from tasks.models.microgrid.site import Method, Site
-from tasks.models.model import Model
+from tasks.models.model import Model, Yardsticks
 from tasks.report.presenter import Presenter
 
 MODEL: Model[Site, Microgrid, state.State, Method] = Model(
@@ -15,4 +15,13 @@ MODEL: Model[Site, Microgrid, state.State, Method] = Model(
     settle=settle.settle,
     presenter=Presenter(report.panels),
     example_files=example.files,
+    coast=settle.coast,
+    yardsticks=Yardsticks(
+        yardsticks.controllers,
+        yardsticks.control,
+        optimum.optimum,
+        yardsticks.metered,
+        yardsticks.meters_lacking,
+    ),
+    settlement_version=2,
 )

@@ -7,7 +7,9 @@ import numpy as np
 
 from solvers import microgrid as solver
 from tasks.forecast.demand import is_renewable
+from tasks.models.microgrid.peak import floor_kw
 from tasks.models.microgrid.schedule import (
+    IMPORT_CAP,
     conditions_of,
     decision_in,
     demands_in,
@@ -16,7 +18,7 @@ from tasks.models.microgrid.schedule import (
     shortages,
     to_schedule,
 )
-from tasks.models.microgrid.state import Problem, State, end_state, solver_start
+from tasks.models.microgrid.state import Problem, State, planned_end, solver_start
 from tasks.plans import (
     FEASIBLE,
     OPTIMAL,
@@ -29,34 +31,46 @@ from tasks.uncertainty.divergence import Kl, KlChance
 
 
 def solve(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
-    found = _search(problem, uncertainty)
+    plant, start = problem.plant, solver_start(problem.plant, problem.start)
+    floor = floor_kw(problem, uncertainty.forecast)
+    found = _search(problem, uncertainty, replace(start, peak_kw=floor))
+    schedule = to_schedule(plant, found.conditions, found.decision, found.dispatch)
+    # The search took import up to the floor as paid for, but the day that first draws it pays.
+    peak_kw = float(found.dispatch.import_kw.max())
+    owed = plant.peak_charge * max(min(peak_kw, floor) - start.peak_kw, 0.0)
+    if plant.peak_charge:
+        schedule[IMPORT_CAP] = np.full(len(problem.horizon), max(floor, peak_kw))
+    if found.programme:
+        found.programme.offset += owed
     details: dict[str, Any] = {"rounds": found.rounds} | shortages(problem, found.dispatch)
     if uncertainty.uses_scenarios:
-        details["scenario_costs"] = found.scenario_costs.tolist()
+        details["scenario_costs"] = (found.scenario_costs + owed).tolist()
         details["worst_probabilities"] = found.worst_probabilities.tolist()
     return Plan(
         status=OPTIMAL if found.is_optimal else FEASIBLE,
-        objective=found.objective,
-        bound=found.bound if np.isfinite(found.bound) else None,
-        schedule=to_schedule(problem.plant, found.conditions, found.decision, found.dispatch),
-        end_state=end_state(problem, found.decision, found.dispatch),
+        objective=found.objective + owed,
+        bound=found.bound + owed if np.isfinite(found.bound) else None,
+        schedule=schedule,
+        end_state=planned_end(problem, found.decision, found.dispatch),
         details=details,
         warnings=list(map(Notice, shortage_warnings(problem, found.dispatch, "The plan leaves"))),
         programme=found.programme,
     )
 
 
-def _search(problem: Problem, uncertainty: Uncertainty) -> solver.Plan:
+def _search(problem: Problem, uncertainty: Uncertainty, start: solver.Start) -> solver.Plan:
     plant, forecast, settings = problem.plant, uncertainty.forecast, uncertainty.settings
     strategy = solver.Strategy(problem.method.fixed_output, problem.method.units_on)
-    rules = solver_start(plant, problem.start), problem.site.solver.limits(), strategy
+    rules = start, problem.site.solver.limits(), strategy
     if uncertainty.uses_scenarios:
         ball = settings if isinstance(settings, Kl) else Kl(kind="kl", radius=0)
         plan = solver.plan_benders if ball.algorithm == "benders" else solver.plan_kl
-        scenarios = conditions_of(problem, forecast.scenarios)
+        scenarios = conditions_of(problem.site, problem.horizon, forecast.scenarios)
         return plan(plant, scenarios, forecast.probabilities, ball.radius, *rules)
     if not uncertainty.upper:
-        return solver.plan_known(plant, conditions_of(problem, forecast.mean), *rules)
+        return solver.plan_known(
+            plant, conditions_of(problem.site, problem.horizon, forecast.mean), *rules
+        )
     # No interval can make the sun or the wind draw more than they ever have.
     floor = {
         name: np.minimum(rows.min(axis=0), 0)
@@ -66,7 +80,10 @@ def _search(problem: Problem, uncertainty: Uncertainty) -> solver.Plan:
     lower = uncertainty.lower | {
         name: np.maximum(uncertainty.lower[name], floor[name]) for name in floor
     }
-    low, high = conditions_of(problem, lower), conditions_of(problem, uncertainty.upper)
+    low, high = (
+        conditions_of(problem.site, problem.horizon, lower),
+        conditions_of(problem.site, problem.horizon, uncertainty.upper),
+    )
     if not isinstance(settings, KlChance):
         return solver.plan_box(plant, low, high, *rules)
     budget = limit(settings.price_budget)

@@ -90,7 +90,8 @@ def _draw_scenarios(day: Day[Site], result: Result, axes: Axes) -> None:
             alpha=0.15 + 0.85 * worst[number] / worst.max(),
         )
     if day.actuals.keys() >= day.site.needs().keys():
-        step_line(axes, day.horizon, net_kw(day.actuals), "actual", color=INK, lw=1.5)
+        needed = {name: day.actuals[name] for name in day.site.needs()}
+        step_line(axes, day.horizon, net_kw(needed), "actual", color=INK, lw=1.5)
     time_axis(axes, day.horizon, "Net load (kW)")
 
 

@@ -7,7 +7,10 @@ import numpy as np
 from solvers import microgrid as solver
 from solvers.arrays import Floats
 from solvers.errors import SolveError
+from solvers.parts import values_of
 from tasks.forecast.demand import renewable_kw
+from tasks.horizon import Horizon
+from tasks.models.microgrid.site import Site
 from tasks.models.microgrid.state import Problem
 from tasks.plans import (
     Schedule,
@@ -28,6 +31,7 @@ DEMANDS = {
     "heat_kw": ("demand", "heat_kw"),
     "renewable_kw": ("renewables", "power_kw"),
 }
+IMPORT_CAP = ("grid", "import_cap_kw")
 STORE_QUANTITIES = ("charge_kw", "discharge_kw", "stored_kwh")
 
 
@@ -72,13 +76,32 @@ def demands_in(schedule: Schedule, hours: Floats) -> solver.Conditions:
     )
 
 
+def orders_in(plant: solver.Microgrid, schedule: Schedule, hours: Floats) -> solver.Orders:
+    decision, dispatch = decision_in(plant, schedule), dispatch_in(plant, schedule)
+    expected = demands_in(schedule, hours)
+    store_kw = decision.charge_kw - decision.discharge_kw
+    made_kw = values_of(plant.units, "heat_ratio") @ dispatch.unit_kw + dispatch.boiler_kw
+    dumped_kw = made_kw - values_of(plant.stores, "holds_heat") @ store_kw - expected.heat_kw
+    planned_peak_kw = dispatch.import_kw.max() if plant.peak_charge else np.inf
+    return solver.Orders(
+        hours=hours,
+        is_on=decision.is_on,
+        unit_kw=dispatch.unit_kw,
+        store_kw=store_kw,
+        import_cap_kw=schedule.get(IMPORT_CAP, np.full(len(hours), planned_peak_kw)),
+        net_kw=expected.power_kw - expected.renewable_kw,
+        heat_kw=schedule[DEMANDS["heat_kw"]],
+        spills_power=dispatch.spilled_kw > NOTICEABLE_KW,
+        dumps_heat=dumped_kw > NOTICEABLE_KW,
+    )
+
+
 def _rows(schedule: Schedule, assets: tuple, quantity: str) -> Floats:
     steps = len(schedule["grid", "import_kw"])
     return np.array([schedule[asset.name, quantity] for asset in assets]).reshape(-1, steps)
 
 
-def conditions_of(problem: Problem, values: Mapping[str, Floats]) -> solver.Conditions:
-    site, horizon = problem.site, problem.horizon
+def conditions_of(site: Site, horizon: Horizon, values: Mapping[str, Floats]) -> solver.Conditions:
     values = {name: values[name] for name in site.needs()}
     nothing = np.zeros(len(horizon))
     buy, sell = site.grid.prices(horizon, values) if site.grid else (nothing, nothing)

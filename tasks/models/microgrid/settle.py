@@ -1,47 +1,86 @@
 """Replay a microgrid plan on the actuals."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
 from solvers import microgrid as solver
+from tasks.forecast.demand import net_kw
+from tasks.measured import Measured
 from tasks.models.microgrid.schedule import (
     NOTICEABLE_KW,
     conditions_of,
-    decision_in,
+    dispatch_in,
+    orders_in,
     shortage_warnings,
     shortages,
     to_schedule,
 )
-from tasks.models.microgrid.state import Problem, State, end_state, solver_start, start_state
-from tasks.plans import (
-    Actuals,
-    Earlier,
-    Plan,
-    Settlement,
-    SettlementDetails,
-)
+from tasks.models.microgrid.site import Site
+from tasks.models.microgrid.state import Problem, State, solver_start, state_of
+from tasks.plans import Plan, Schedule, Settlement, SettlementDetails
+
+UNDELIVERED = ("unserved", "discharge_kw")
+ROUNDING_KWH = 1e-7
 
 
-def settle(
-    problem: Problem, plan: Plan[State], actuals: Actuals, earlier: Sequence[Earlier[State]]
-) -> Settlement[State]:
-    plant, conditions = problem.plant, conditions_of(problem, actuals)
-    decision = decision_in(plant, plan.schedule)
-    peak_kw = start_state(problem.site, plant, problem.horizon, earlier).get("peak_kw", 0.0)
-    start = replace(solver_start(plant, problem.start), peak_kw=peak_kw)
-    dispatch = solver.settle(plant, decision, conditions, start)
-    broken = np.array(
-        [dispatch.unserved_power_kw, dispatch.unserved_heat_kw, dispatch.undelivered_kw]
-    )
+def settle(problem: Problem, plan: Plan[State], measured: Measured) -> Settlement[State]:
+    plant = problem.plant
+    conditions = conditions_of(problem.site, measured.pieces, measured.by_piece)
+    done = carry_out(problem, orders_in(plant, plan.schedule, problem.horizon.hours), measured)
+    by_piece = to_schedule(plant, conditions, done.decision, done.dispatch)
+    realised = _by_step(by_piece | {UNDELIVERED: done.dispatch.undelivered_kw}, measured)
+    dispatch = dispatch_in(plant, realised)
+    broken_kw = [dispatch.unserved_power_kw, dispatch.unserved_heat_kw, realised[UNDELIVERED]]
+    bill = {f"{part}_cost": cost for part, cost in asdict(done.bill).items()}
     return Settlement(
-        cost=dispatch.cost,
-        violations=int((broken > NOTICEABLE_KW).sum()),
-        realised=to_schedule(plant, conditions, decision, dispatch)
-        | {("unserved", "discharge_kw"): broken[2]},
-        end_state=end_state(problem, decision, dispatch),
+        cost=done.bill.total,
+        violations=int((np.array(broken_kw) > NOTICEABLE_KW).sum()),
+        realised=realised,
+        end_state=_without_rounding(state_of(plant, done.end), plan.end_state),
         details=SettlementDetails(
-            shortage_warnings(problem, dispatch, "The actuals left"), shortages(problem, dispatch)
+            shortage_warnings(problem, dispatch, "The actuals left"),
+            shortages(problem, dispatch) | bill,
         ),
     )
+
+
+def carry_out(problem: Problem, orders: solver.Orders, measured: Measured) -> solver.Replay:
+    site, plant = problem.site, problem.plant
+    conditions = conditions_of(site, measured.pieces, measured.by_piece)
+    start = solver_start(plant, problem.start)
+    return solver.replay(plant, orders, conditions, start, pieces_of(site, measured))
+
+
+def pieces_of(site: Site, measured: Measured) -> solver.Pieces:
+    edges = site.meter_edges(measured.pieces, measured.reading_seconds)
+    interval = np.searchsorted(edges, measured.pieces.edges[:-1], "right")
+    interval = np.unique(interval, return_inverse=True)[1]
+    return solver.Pieces(measured.step, interval, measured.all_read(["power", *site.renewables]))
+
+
+def coast(problem: Problem, measured: Measured) -> State:
+    """Without a plan, stores rest and units stay as they are. The meter still counts."""
+    site, plant, hours = problem.site, problem.plant, measured.pieces.hours
+    start = solver_start(plant, problem.start)
+    pairs = zip(plant.units, start.units, strict=True)
+    running_kw = sum(unit.max_kw for unit, status in pairs if status.is_on)
+    import_kw = np.clip(net_kw(measured.by_piece) - running_kw, 0, plant.import_kw)
+    peak_kw = max(start.peak_kw, pieces_of(site, measured).peak_kw(import_kw, hours))
+    statuses = [replace(status, hours=status.hours + float(hours.sum())) for status in start.units]
+    return state_of(plant, solver.Start(statuses, start.stored_kwh, peak_kw))
+
+
+def _by_step(by_piece: Schedule, measured: Measured) -> Schedule:
+    return {
+        key: measured.step_ends(values) if key[1] == "stored_kwh" else measured.step_means(values)
+        for key, values in by_piece.items()
+    }
+
+
+def _without_rounding(end: State, planned: State | None) -> State:
+    """A store that kept to its plan ends exactly as planned, so that the next plan stays current."""
+    for name, planned_kwh in planned["stored_kwh"].items() if planned else ():
+        if abs(end["stored_kwh"][name] - planned_kwh) < ROUNDING_KWH:
+            end["stored_kwh"][name] = planned_kwh
+    return end

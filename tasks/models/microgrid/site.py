@@ -1,23 +1,43 @@
 """The site file of the `microgrid` model."""
 
+from collections.abc import Mapping
 from datetime import timedelta
+from itertools import chain
 from typing import Annotated, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
-from tasks.forecast.demand import is_renewable
-from tasks.site import schema, tariff
+from solvers.arrays import Integers
+from tasks.errors import suggest
+from tasks.forecast.demand import is_outlook, is_renewable
+from tasks.horizon import DAY, Horizon, step_edges
+from tasks.site import metered, schema, tariff
 from tasks.site.equipment import Connection, Store, require_own_names
-from tasks.site.fields import Duration, Name, NonNegative, Positive, Section
+from tasks.site.fields import Duration, Name, NonNegative, PartOfDay, Positive, Section
 from tasks.site.solver import Solver
 from tasks.site.units import Kind
+
+STAND_IN_DAYS = 14  # stand in for the rest of the month when a plan weighs a new peak
 
 
 class Grid(Connection):
     monthly_peak_charge: NonNegative = 0.0
-    """The charge per kW on each calendar month's highest import in any step."""
+    """The charge per kW on each calendar month's highest import in any of the meter's intervals."""
     initial_peak_kw: NonNegative = 0.0
     """The month's peak so far, when there is no earlier plan."""
+    peak_interval: PartOfDay | None = None
+    """The interval over which the utility's meter averages a peak. By default that of the `power`
+    readings, or the step if that is shorter."""
+
+
+class Metered(metered.Metered):
+    units: dict[Name, Name] = {}
+    """Each unit's series of output, as `{ chp = "chp_kw" }`. These units are billed by their own
+    cost keys, so leave their fuel out of `fuel`."""
+
+    def series_names(self) -> list[str]:
+        return [*super().series_names(), *self.units.values()]
 
 
 class Boiler(tariff.Boiler):
@@ -81,6 +101,7 @@ class Method(schema.Method):
 
 
 class Site(schema.Site):
+    settles_finely: ClassVar[bool] = True
     takes_sets: ClassVar[tuple[str, ...]] = ("none", "box", "expected", "kl", "kl-chance")
 
     grid: Grid | None = None
@@ -97,12 +118,47 @@ class Site(schema.Site):
     """Heat stores."""
     unserved: Unserved = Unserved()
     """The price of demand left unserved."""
+    metered: Metered = Metered()
+    """What the plant really did."""
     solver: Solver = Solver()
     """When to stop searching."""
     method: dict[Name, Method] = {}  # type: ignore[assignment]
 
+    @property
+    def renewables(self) -> list[str]:
+        """The series of generation. A forecast of it, or the weather, is no second array."""
+        read = (method.forecast.input_series([]) for method in self.method.values())
+        apart = {*chain.from_iterable(read), *self.metered.series_names()}
+        named = [name for name in self.series if is_renewable(name) and name not in apart]
+        return [name for name in named if not is_outlook(name)] or named
+
+    def meters(self) -> dict[str, Kind]:
+        return dict.fromkeys(self.metered.series_names(), Kind.POWER)
+
+    def part_of(self, series: str) -> str:
+        is_generation = series in self.renewables
+        return "generation, taken off the demand" if is_generation else super().part_of(series)
+
+    def meter_edges(self, horizon: Horizon, reading_seconds: Mapping[str, int]) -> Integers:
+        """Where each of the meter's intervals starts, and where the last one ends."""
+        if self.grid and self.grid.peak_interval:
+            seconds = int(self.grid.peak_interval.total_seconds())
+        else:
+            seconds = min(reading_seconds.get("power", DAY), horizon.step_seconds)
+        return horizon.edges if DAY % seconds else step_edges(horizon.date, self.timezone, seconds)
+
+    def marks(self, horizon: Horizon, reading_seconds: Mapping[str, int]) -> Integers:
+        if not self.grid:
+            return horizon.edges
+        marks = self.grid.period_edges(horizon)
+        has_peak = self.grid.monthly_peak_charge > 0
+        return np.r_[marks, self.meter_edges(horizon, reading_seconds)] if has_peak else marks
+
+    def recent_days(self, method: schema.Method) -> int:
+        return STAND_IN_DAYS if self.grid and self.grid.monthly_peak_charge else 0
+
     def needs(self) -> dict[str, Kind]:
-        flows = ["power", *(name for name in self.series if name == "heat" or is_renewable(name))]
+        flows = ["power", *(name for name in self.series if name in ("heat", *self.renewables))]
         prices = [name for part in (self.grid, self.fuel) if part for name in part.series_names()]
         return dict.fromkeys(flows, Kind.POWER) | dict.fromkeys(prices, Kind.PRICE)
 
@@ -113,6 +169,8 @@ class Site(schema.Site):
     def _check_plant(self) -> Self:
         units = [name for unit in self.unit for name in unit.names]
         require_own_names([*units, *(store.name for store in self.battery + self.heat_store)])
+        for name in self.metered.units.keys() - set(units):
+            raise ValueError(f"metered.units: there is no unit '{name}'. {suggest(name, units)}")
         if self.boiler and not self.fuel:
             raise ValueError("the boiler needs [fuel] with its price")
         for name, method in self.method.items():

@@ -14,8 +14,7 @@ from tasks.models.states import LONG_HOURS, UnitState, carried, previous_end, un
 class State(TypedDict):
     units: dict[str, UnitState]
     stored_kwh: dict[str, float]
-    peak_kw: NotRequired[float]
-    given_peak_kw: NotRequired[float]  # from the site file
+    peak_kw: NotRequired[float]  # the month's, so far
 
 
 Problem = plans.Problem[Site, solver.Microgrid, State, Method]
@@ -35,7 +34,7 @@ def start_state(
             if local_time(plan.end - 1, site.timezone).month == horizon.date.month
         ]
         given = 0.0 if earlier else site.grid.initial_peak_kw
-        state["peak_kw"], state["given_peak_kw"] = max([given, *peaks]), given
+        state["peak_kw"] = max([given, *peaks])
     return state
 
 
@@ -61,18 +60,28 @@ def solver_start(plant: solver.Microgrid, state: State) -> solver.Start:
     return solver.Start(units, stored, state.get("peak_kw", 0.0))
 
 
-def end_state(problem: Problem, decision: solver.Decision, dispatch: solver.Dispatch) -> State:
-    """Its peak is this day's alone, so that a planned peak gives way to the real one later."""
-    plant, hours = problem.plant, problem.horizon.hours
-    before = solver_start(plant, problem.start).units
+def state_of(plant: solver.Microgrid, end: solver.Start) -> State:
     units = {
         unit.name: unit_state(
-            final_status(decision.is_on[n], dispatch.unit_kw[n], hours, before[n]),
-            max(unit.min_up_hours, unit.min_down_hours),
-            unit.ramp_kw_per_hour is not None,
+            status, max(unit.min_up_hours, unit.min_down_hours), unit.ramp_kw_per_hour is not None
         )
-        for n, unit in enumerate(plant.units)
+        for unit, status in zip(plant.units, end.units, strict=True)
     }
-    stored = {store.name: float(decision.stored_kwh[n, -1]) for n, store in enumerate(plant.stores)}
-    peak = max(float(dispatch.import_kw.max()), problem.start.get("given_peak_kw", 0.0))
-    return {"units": units, "stored_kwh": stored, "peak_kw": peak}
+    stored = {
+        store.name: float(kwh) for store, kwh in zip(plant.stores, end.stored_kwh, strict=True)
+    }
+    return State(units=units, stored_kwh=stored, peak_kw=float(end.peak_kw))
+
+
+def planned_end(problem: Problem, decision: solver.Decision, dispatch: solver.Dispatch) -> State:
+    start, hours = solver_start(problem.plant, problem.start), problem.horizon.hours
+    statuses = [
+        final_status(is_on, output_kw, hours, before)
+        for is_on, output_kw, before in zip(
+            decision.is_on, dispatch.unit_kw, start.units, strict=True
+        )
+    ]
+    peak_kw = max(start.peak_kw, dispatch.import_kw.max())
+    return state_of(
+        problem.plant, solver.Start(statuses, decision.stored_kwh[:, -1].tolist(), peak_kw)
+    )

@@ -1,8 +1,8 @@
 """One micro turbine, with the grid and a boiler."""
 
 from solvers.turbine import Turbine
-from tasks.models.model import Model
-from tasks.models.turbine import example, plan, report, settle, state, tables
+from tasks.models.model import Model, Yardsticks
+from tasks.models.turbine import example, plan, report, settle, state, tables, yardsticks
 from tasks.models.turbine.site import Site
 from tasks.report.presenter import Presenter
 from tasks.site.schema import Method
@@ -16,4 +16,11 @@ MODEL: Model[Site, Turbine, state.State, Method] = Model(
     settle=settle.settle,
     presenter=Presenter(report.panels, exports={"set-points": report.set_points}),
     example_files=example.files,
+    yardsticks=Yardsticks(
+        yardsticks.controllers,
+        yardsticks.control,
+        yardsticks.optimum,
+        yardsticks.metered,
+        yardsticks.meters_lacking,
+    ),
 )

@@ -23,12 +23,14 @@ def solve(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
         if set_points is not None:
             schedule["turbine", name] = set_points[output.transition]
     planned = solver.settle(
-        output, conditions_of(problem, uncertainty.forecast.mean), plant.boiler_efficiency
+        output,
+        conditions_of(problem.site, problem.horizon, uncertainty.forecast.mean),
+        plant.boiler_efficiency,
     )
     warnings = []
     if isinstance(settings, Spike):
-        high = conditions_of(problem, uncertainty.upper)
-        low = conditions_of(problem, uncertainty.lower)
+        high = conditions_of(problem.site, problem.horizon, uncertainty.upper)
+        low = conditions_of(problem.site, problem.horizon, uncertainty.lower)
         if count := int((low.sell > high.buy).sum()):
             text = (
                 f"Selling pays more than buying in {count} step(s), so the spike objective is "
@@ -50,13 +52,13 @@ def _search(problem: Problem, uncertainty: Uncertainty) -> solver.Plan:
     plant, start = problem.plant, problem.start["state"]
     forecast, settings = uncertainty.forecast, uncertainty.settings
     if uncertainty.uses_scenarios:
-        scenarios = conditions_of(problem, forecast.scenarios)
+        scenarios = conditions_of(problem.site, problem.horizon, forecast.scenarios)
         return solver.plan_expected(plant, scenarios, forecast.probabilities, start)
-    low = conditions_of(problem, uncertainty.lower or forecast.mean)
-    high = conditions_of(problem, uncertainty.upper or forecast.mean)
+    low = conditions_of(problem.site, problem.horizon, uncertainty.lower or forecast.mean)
+    high = conditions_of(problem.site, problem.horizon, uncertainty.upper or forecast.mean)
     if not isinstance(settings, Spike):
         return solver.plan_box(plant, low, high, start)
-    std = conditions_of(problem, forecast.std)
+    std = conditions_of(problem.site, problem.horizon, forecast.std)
     power_kw, heat_kw = settings.spike * std.power_kw, settings.spike * std.heat_kw
     return solver.plan_spike(
         plant, low, high, power_kw, heat_kw, start, settings.algorithm, settings.tolerance

@@ -7,15 +7,15 @@ import numpy as np
 from solvers import turbine as solver
 from solvers.arrays import Floats
 from solvers.turbine.settle import Settlement as Balance
-from tasks.models.turbine.state import Problem
+from tasks.horizon import Horizon
+from tasks.models.turbine.site import Site
 from tasks.plans import (
     Schedule,
 )
 from tasks.site.tariff import price_values
 
 
-def conditions_of(problem: Problem, values: Mapping[str, Floats]) -> solver.Conditions:
-    site, horizon = problem.site, problem.horizon
+def conditions_of(site: Site, horizon: Horizon, values: Mapping[str, Floats]) -> solver.Conditions:
     buy, sell = site.grid.prices(horizon, values)
     heat_kw = values.get("heat", np.zeros(len(horizon)))
     fuel_price = price_values(site.fuel.price, values, len(horizon))

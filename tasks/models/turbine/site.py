@@ -1,11 +1,15 @@
 """The site file of the `turbine` model."""
 
+from collections.abc import Mapping
 from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
 
+from solvers.arrays import Integers
+from tasks.horizon import Horizon
 from tasks.site import schema
 from tasks.site.fields import Name, NonNegative
+from tasks.site.metered import Metered
 from tasks.site.series import Layout
 from tasks.site.tariff import Boiler, Fuel, Grid
 from tasks.site.units import Kind
@@ -40,6 +44,7 @@ class Turbine(Layout):
 
 
 class Site(schema.Site):
+    settles_finely: ClassVar[bool] = True
     takes_sets: ClassVar[tuple[str, ...]] = ("none", "box", "spike", "expected")
 
     grid: Grid
@@ -50,6 +55,14 @@ class Site(schema.Site):
     """The boiler that makes up missing heat. Needed with a `heat` series."""
     turbine: Turbine
     """The turbine."""
+    metered: Metered = Metered()
+    """What the plant really did."""
+
+    def meters(self) -> dict[str, Kind]:
+        return dict.fromkeys(self.metered.series_names(), Kind.POWER)
+
+    def marks(self, horizon: Horizon, reading_seconds: Mapping[str, int]) -> Integers:
+        return self.grid.period_edges(horizon)
 
     def needs(self) -> dict[str, Kind]:
         demands = ["power", "heat"] if "heat" in self.series else ["power"]

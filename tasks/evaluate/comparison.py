@@ -1,0 +1,147 @@
+"""What the methods saved against the plant's own controller."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from solvers.arrays import Floats
+from tasks.evaluate.bootstrap import LEAST_DATES, interval_of_sum
+from tasks.evaluate.figures import money, percent
+from tasks.site.schema import HINDSIGHT
+
+IDLE, METERED, OPTIMUM = "idle", "metered", "optimum"
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The yardsticks over the dates on which every compared method is settled."""
+
+    dates: list[date]
+    simple: dict[str, Floats]  # each simple controller's cost on each date
+    optimum: float
+    is_bound: bool  # no plant may be able to reach that optimum, but none can beat it
+    metered: Floats | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def best(self) -> str:
+        return min(self.simple, key=lambda name: self.simple[name].sum())
+
+    @property
+    def costs(self) -> dict[str, float]:
+        daily = self.simple | ({} if self.metered is None else {METERED: self.metered})
+        return {name: float(own.sum()) for name, own in daily.items()} | {OPTIMUM: self.optimum}
+
+    def as_json(self, site: str) -> list[dict[str, Any]]:
+        rows = [{"site": site, "name": name, "cost": cost} for name, cost in self.costs.items()]
+        return [*rows[:-1], rows[-1] | ({"is_lower_bound": True} if self.is_bound else {})]
+
+
+@dataclass(frozen=True)
+class Saving:
+    """Against the best simple controller."""
+
+    method: str
+    by_date: Floats
+    captured: float | None  # of what perfect foresight would save, if it would save anything
+
+    @property
+    def total(self) -> float:
+        return float(self.by_date.sum())
+
+
+def savings_of(costs: pd.DataFrame, comparison: Comparison | None) -> dict[str, Saving]:
+    """For each method that is settled on all of the comparison's dates. Costs are by [date, method]."""
+    if comparison is None:
+        return {}
+    best = comparison.simple[comparison.best]
+    room = best.sum() - comparison.optimum
+    has_room = room > 1e-6 * np.abs(best).sum() + ROUNDING
+    saved = {name: best - own.to_numpy() for name, own in costs.reindex(comparison.dates).items()}
+    return {
+        str(name): Saving(str(name), own, float(own.sum() / room) if has_room else None)
+        for name, own in saved.items()
+        if not np.isnan(own).any()
+    }
+
+
+def headline(comparison: Comparison, savings: Mapping[str, Saving], currency: str) -> list[str]:
+    """Whether it beats what the plant would do anyway, and then how much there is to gain."""
+    best, costs = comparison.best, comparison.costs
+    rival = f"{best}, the best simple controller"
+    span = f"over {len(comparison.dates):,} date{'s' * (len(comparison.dates) != 1)}"
+    plans = [saving for name, saving in savings.items() if name != HINDSIGHT]
+    leader = max(plans, key=lambda saving: saving.total, default=None)
+    if leader is None:
+        sentences = [f"{rival}, cost {money(costs[best])} {currency} {span}."]
+    elif round(leader.total, 2) > 0:
+        share = "" if leader.captured is None else _share(leader.captured, comparison.is_bound)
+        saved = f"{money(leader.total)} {currency} against {rival}, {span}"
+        sentences = [f"{leader.method} saved {saved} ({_spread(leader.by_date)}).{share}"]
+    else:
+        more = f"{money(-leader.total)} more ({_spread(-leader.by_date)})"
+        sentences = [
+            f"No method beats {rival}, which cost {money(costs[best])} {currency} {span}. "
+            f"The nearest, {leader.method}, cost {more if round(leader.total, 2) else 'the same'}."
+        ]
+    if leader and METERED in costs:
+        below = costs[METERED] - (costs[best] - leader.total)
+        side = "less" if below >= 0 else "more"
+        sentences.append(
+            f"The metered bill was {money(costs[METERED])} {currency}: "
+            f"{leader.method} would have cost {money(abs(below))} {side}."
+        )
+    least = f"{money(comparison.optimum)} {currency}"
+    limit = f"at least {least}, a proven lower bound" if comparison.is_bound else least
+    return [*sentences, f"Perfect foresight would have cost {limit}."]
+
+
+def _share(captured: float, is_bound: bool) -> str:
+    return f" That is {'at least ' * is_bound}{captured:.0%} of what perfect foresight would save."
+
+
+def _spread(by_date: Floats) -> str:
+    if len(by_date) < LEAST_DATES:
+        return "too few dates for an interval"
+    low, high = interval_of_sum(by_date)
+    return f"95% interval {money(low)} to {money(high)}{', so within noise' * (low <= 0 <= high)}"
+
+
+def yardstick_table(rows: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[list[str]]]:
+    """From the rows of `as_json`."""
+    cells = [
+        [
+            row["site"],
+            row["name"] + " (lower bound)" * ("is_lower_bound" in row),
+            money(row["cost"]),
+        ]
+        for row in rows
+    ]
+    return ["Site", "Yardstick", "Cost"], cells
+
+
+def savings_table(
+    comparison: Comparison, savings: Mapping[str, Saving]
+) -> tuple[list[str], list[list[str]]]:
+    """Methods and yardsticks together, cheapest first."""
+    best_cost = comparison.costs[comparison.best]
+    rows = []
+    for name, saving in savings.items():
+        has_interval = len(saving.by_date) >= LEAST_DATES
+        spread = " to ".join(map(money, interval_of_sum(saving.by_date))) if has_interval else "–"
+        rows.append((best_cost - saving.total, name, spread, percent(saving.captured)))
+    kinds = {
+        METERED: "the real bill",
+        OPTIMUM: "lower bound" if comparison.is_bound else "perfect foresight",
+    }
+    for name, cost in comparison.costs.items():
+        rows.append((cost, f"{name} ({kinds.get(name, 'simple')})", "–", "–"))
+    cells = [
+        [name, money(cost), money(best_cost - cost), *rest] for cost, name, *rest in sorted(rows)
+    ]
+    return ["Operation", "Cost", "Saving", "95% interval", "Captured"], cells

@@ -1,0 +1,141 @@
+"""A range of dates as the stretches and billing periods of the microgrid's optimum.
+
+A date that does not count still moves the stores and the month's peak, and nobody is charged for
+that. The optimum is given the most that any compared operation got in this way.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers import microgrid as solver
+from solvers.arrays import Floats, Integers
+from solvers.microgrid.optimum import Billing, Stretch
+from solvers.microgrid.optimum import optimum as least_cost
+from solvers.microgrid.settle import shortage_prices
+from tasks.models import model
+from tasks.models.microgrid.schedule import conditions_of
+from tasks.models.microgrid.settle import pieces_of
+from tasks.models.microgrid.site import Site
+from tasks.models.microgrid.state import State, solver_start
+
+Leg = model.Leg[Site, solver.Microgrid, State]
+ROUNDING = 1e-6  # kW or kWh
+MOST_PIECES = 40_000  # beyond a year of quarter hours, pieces are joined to keep it quick
+
+
+@dataclass(frozen=True)
+class Day:
+    conditions: solver.Conditions
+    interval: Integers
+    shortage_prices: tuple[float, float]
+
+
+def optimum(legs: Sequence[Leg]) -> model.Optimum:
+    billings, billing_of, is_same_peak = _billings(legs)
+    is_joined = sum(len(leg.measured.step) for leg in legs) > MOST_PIECES
+    days = [_day(leg, is_joined) for leg in legs]
+    firsts = [place for place, leg in enumerate(legs) if not _is_linked(legs[place - 1], leg)]
+    stretches = [
+        _stretch(legs[first], days[first:end], billing_of[first:end])
+        for first, end in zip(firsts, [*firsts[1:], len(legs)], strict=True)
+    ]
+    cost, is_possible = least_cost(stretches, billings)
+    is_same_start = all(_are_equal(_levels_kwh(legs[first], 0)) for first in firsts)
+    is_whole = all(
+        len(day.interval) == len(leg.measured.step) for day, leg in zip(days, legs, strict=True)
+    )
+    return model.Optimum(cost, not (is_possible and is_same_start and is_same_peak and is_whole))
+
+
+def _levels_kwh(leg: Leg, side: int) -> Floats:
+    """By [operation, store], at the leg's start (0) or end (1)."""
+    return np.array([solver_start(leg.plant, run[side]).stored_kwh for run in leg.runs])
+
+
+def _peaks_kw(leg: Leg, side: int) -> Floats:
+    return np.array([run[side].get("peak_kw", 0.0) for run in leg.runs])
+
+
+def _are_equal(by_operation: Floats) -> bool:
+    return bool((np.ptp(by_operation, axis=0) < ROUNDING).all())
+
+
+def _is_linked(before: Leg, leg: Leg) -> bool:
+    return leg.follows_on and np.allclose(
+        _levels_kwh(before, 1), _levels_kwh(leg, 0), atol=ROUNDING
+    )
+
+
+def _billings(legs: Sequence[Leg]) -> tuple[list[Billing], list[int], bool]:
+    """The periods, each leg's place among them, and whether all operations were given the same."""
+    billings: list[Billing] = []
+    places, is_same = [], True
+    given_kw = reached_kw = np.zeros(0)  # by operation
+    for place, leg in enumerate(legs):
+        start_kw = _peaks_kw(leg, 0)
+        if place and _is_same_billing(legs[place - 1], leg):
+            billings.pop()
+            rise_kw = start_kw - _peaks_kw(legs[place - 1], 1)
+            given_kw = given_kw + rise_kw
+            reached_kw = np.where(rise_kw > ROUNDING, start_kw, reached_kw)
+        else:
+            given_kw = reached_kw = start_kw
+        charge = leg.plant.peak_charge
+        billings.append(
+            Billing(charge, given_kw.max(), reached_kw.min()) if charge else Billing(0, 0)
+        )
+        places.append(len(billings) - 1)
+        is_same &= not charge or _are_equal(given_kw)
+    return billings, places, is_same
+
+
+def _is_same_billing(before: Leg, leg: Leg) -> bool:
+    months = {each.measured.pieces.date.replace(day=1) for each in (before, leg)}
+    is_carried = (_peaks_kw(leg, 0) >= _peaks_kw(before, 1) - ROUNDING).all()
+    is_same_charge = before.plant.peak_charge == leg.plant.peak_charge
+    return bool(len(months) == 1 and is_carried and is_same_charge and not leg.is_independent)
+
+
+def _day(leg: Leg, is_joined: bool) -> Day:
+    conditions = conditions_of(leg.site, leg.measured.pieces, leg.measured.by_piece)
+    pieces = pieces_of(leg.site, leg.measured)
+    peak_hours = float(pieces.interval_hours(conditions.hours).min())
+    prices = shortage_prices(leg.plant, conditions, peak_hours)
+    return (
+        _joined(conditions, pieces, prices)
+        if is_joined
+        else Day(conditions, pieces.interval, prices)
+    )
+
+
+def _joined(
+    conditions: solver.Conditions, pieces: solver.Pieces, prices: tuple[float, float]
+) -> Day:
+    """Means over a step's pieces of one price. Averaging can only lower the least cost."""
+    given = {name: rows[0] for name, rows in conditions.table().items()}
+    keys = np.array([pieces.step, given["buy"], given["sell"], given["fuel_price"]])
+    opens = np.r_[True, (np.diff(keys) != 0).any(axis=0)]
+    group = np.cumsum(opens) - 1
+    hours = np.bincount(group, conditions.hours).astype(float)
+    means = {
+        name: np.bincount(group, own * conditions.hours) / hours for name, own in given.items()
+    }
+    opens_interval = np.diff(pieces.interval, prepend=-1) != 0
+    return Day(solver.Conditions(hours, **means), np.cumsum(opens_interval[opens]) - 1, prices)
+
+
+def _stretch(first: Leg, days: Sequence[Day], billing_of: Sequence[int]) -> Stretch:
+    counts = [len(day.interval) for day in days]
+    intervals_before = np.cumsum([0, *(day.interval[-1] + 1 for day in days[:-1])])
+    power_price, heat_price = np.repeat([day.shortage_prices for day in days], counts, axis=0).T
+    return Stretch(
+        plant=first.plant,
+        conditions=solver.Conditions.joined([day.conditions for day in days]),
+        starts=[solver_start(first.plant, start) for start, _ in first.runs],
+        interval=np.concatenate([day.interval for day in days])
+        + np.repeat(intervals_before, counts),
+        billing=np.repeat(billing_of, counts),
+        shortage_prices=(power_price, heat_price),
+    )

@@ -1,0 +1,93 @@
+"""What a microgrid's plans are compared with."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solvers import microgrid as solver
+from solvers.microgrid.bill import bill_of
+from tasks.evaluate.comparison import IDLE
+from tasks.measured import Measured
+from tasks.models.microgrid.schedule import conditions_of
+from tasks.models.microgrid.settle import carry_out, pieces_of
+from tasks.models.microgrid.site import Site
+from tasks.models.microgrid.state import Problem, State, solver_start, state_of
+from tasks.models.model import Outcome
+
+SELF_CONSUMPTION = "self-consumption"
+RUNNING_SHARE = 0.02  # of a unit's size: a meter that reads less shows only noise
+
+
+def controllers(site: Site, plant: solver.Microgrid) -> list[str]:
+    has_chp = "heat" in site.series and any(unit.heat_ratio for unit in plant.units)
+    fits = {
+        IDLE: True,
+        SELF_CONSUMPTION: site.battery,
+        solver.Rule.HEAT_LED: has_chp,
+        solver.Rule.POWER_LED: plant.units,
+        solver.Rule.FLAT_OUT: plant.units,
+        solver.Rule.BACKUP: plant.units and site.battery and not site.grid,
+    }
+    return [str(name) for name, does_fit in fits.items() if does_fit]
+
+
+def rule_of(name: str) -> solver.Rule:
+    return solver.Rule.OFF if name in (IDLE, SELF_CONSUMPTION) else solver.Rule(name)
+
+
+def control(name: str, problem: Problem, measured: Measured) -> Outcome[State]:
+    plant = problem.plant
+    if name == IDLE:
+        plant = replace(plant, stores=tuple(replace(store, max_kw=0.0) for store in plant.stores))
+    orders = solver.Orders.by_rule(plant, problem.horizon.hours, rule_of(name))
+    done = carry_out(replace(problem, plant=plant), orders, measured)
+    return Outcome(done.bill.total, state_of(plant, done.end))
+
+
+def meters_lacking(site: Site) -> list[str]:
+    meters = site.metered
+    lacking = ["'grid'"] if site.grid and not meters.grid else []
+    unmetered = [name for unit in site.unit for name in unit.names if name not in meters.units]
+    if unmetered and not (meters.fuel and site.fuel):
+        lacking.append(f"'units' with {', '.join(unmetered)}")
+    # With nothing else to make or hold heat, the boiler's fuel follows from the demand.
+    is_heat_shared = site.heat_store or any(unit.heat_ratio for unit in site.unit)
+    if site.boiler and "heat" in site.series and is_heat_shared and not meters.fuel:
+        lacking.append("'fuel'")
+    return lacking
+
+
+def metered(problem: Problem, measured: Measured) -> Outcome[State]:
+    site, plant, meters, values = (
+        problem.site,
+        problem.plant,
+        problem.site.metered,
+        measured.by_piece,
+    )
+    conditions, nothing = conditions_of(site, measured.pieces, values), np.zeros(len(measured.step))
+    outputs = [
+        values[meters.units[u.name]] if u.name in meters.units else nothing for u in plant.units
+    ]
+    unit_kw = np.array(outputs).reshape(len(plant.units), len(nothing)).clip(min=0)
+    is_on = ([RUNNING_SHARE * unit.max_kw for unit in plant.units] < unit_kw.T).T.astype(float)
+    # The bill prices the boiler by its heat, so all metered fuel goes in as that.
+    boiler_kw = (
+        values[meters.fuel] * plant.boiler_efficiency
+        if meters.fuel
+        else nothing + conditions.heat_kw
+    )
+    import_kw, export_kw = meters.exchange_kw(values)
+    flows = solver.Dispatch(
+        unit_kw, import_kw, export_kw, nothing, boiler_kw, nothing, nothing, nothing, np.nan
+    )
+
+    start = solver_start(plant, problem.start)
+    on_its_meter = {
+        "power": measured.reading_seconds.get(meters.grid or "", problem.horizon.step_seconds)
+    }
+    pieces = pieces_of(site, replace(measured, reading_seconds=on_its_meter))
+    pieces = replace(pieces, is_measured=~np.isnan(import_kw))
+    peak_kw = max(start.peak_kw, pieces.peak_kw(import_kw, conditions.hours))
+    bill = bill_of(plant, conditions, start, is_on, flows, peak_kw, (0.0, 0.0))
+    statuses = [solver.Status(bool(own[-1])) for own in is_on]
+    return Outcome(bill.total, state_of(plant, solver.Start(statuses, start.stored_kwh, peak_kw)))

@@ -1,0 +1,94 @@
+"""What a turbine's plans are compared with."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from solvers import turbine as solver
+from solvers.arrays import Integers
+from solvers.errors import SolveError
+from solvers.turbine.governor import Governor
+from solvers.turbine.optimum import optimum as least_cost
+from tasks.evaluate.comparison import IDLE
+from tasks.measured import Measured, Values
+from tasks.models.model import Leg, Optimum, Outcome
+from tasks.models.turbine.schedule import conditions_of
+from tasks.models.turbine.settle import balance_of
+from tasks.models.turbine.site import Site
+from tasks.models.turbine.state import Problem, State
+
+HEAT_LED, POWER_LED, FLAT_OUT = "heat-led", "power-led", "flat-out"
+_governors: list[tuple[solver.Turbine, Governor]] = []  # the last one made: it remembers its ways
+
+
+def _governor(plant: solver.Turbine) -> Governor:
+    for known, governor in _governors:
+        if known is plant:
+            return governor
+    governor = Governor(plant)
+    _governors[:] = [(plant, governor)]
+    return governor
+
+
+def controllers(site: Site, plant: solver.Turbine) -> list[str]:
+    governor = _governor(plant)
+    if not len(governor.settings):
+        return []
+    idle = [] if governor.off() is None else [IDLE]
+    return [*idle, *([HEAT_LED] if "heat" in site.series else []), POWER_LED, FLAT_OUT]
+
+
+def ruled_path(name: str, problem: Problem, demands: Values) -> Integers:
+    plant, governor = problem.plant, _governor(problem.plant)
+    if name == HEAT_LED:
+        wanted = governor.led_by(plant.heat_kw, demands.get("heat", 0 * demands["power"]))
+    elif name == POWER_LED:
+        wanted = governor.led_by(plant.power_kw, demands["power"])
+    elif (setting := governor.off() if name == IDLE else governor.flat_out()) is not None:
+        wanted = np.full(len(problem.horizon), setting)
+    else:
+        raise SolveError("the table has no state in which the turbine is off")
+    return governor.path(wanted, problem.start["state"])
+
+
+def control(name: str, problem: Problem, measured: Measured) -> Outcome[State]:
+    plant, path = problem.plant, ruled_path(name, problem, measured.by_step)
+    balance = balance_of(problem, solver.Plan(path, np.nan, np.nan).output(plant), measured)
+    return Outcome(float(balance.cost.sum()), State(state=plant.states[plant.target[path[-1]]]))
+
+
+def optimum(legs: Sequence[Leg[Site, solver.Turbine, State]]) -> Optimum:
+    """After a break it may start wherever any compared operation did, which makes it a bound."""
+    firsts = [place for place, leg in enumerate(legs) if not _is_linked(legs[place - 1], leg)]
+    cost, is_bound = 0.0, False
+    for first, end in zip(firsts, [*firsts[1:], len(legs)], strict=True):
+        starts = {start["state"] for start, _ in legs[first].runs}
+        days = (
+            (conditions_of(leg.site, leg.measured.pieces, leg.measured.by_piece), leg.measured.step)
+            for leg in legs[first:end]
+        )
+        cost += least_cost(legs[first].plant, days, starts)
+        is_bound |= len(starts) > 1
+    return Optimum(cost, is_bound)
+
+
+def _is_linked(
+    before: Leg[Site, solver.Turbine, State], leg: Leg[Site, solver.Turbine, State]
+) -> bool:
+    pairs = zip(before.runs, leg.runs, strict=True)
+    return leg.follows_on and all(end == start for (_, end), (start, _) in pairs)
+
+
+def meters_lacking(site: Site) -> list[str]:
+    named = {"grid": site.metered.grid, "fuel": site.metered.fuel}
+    return [f"'{key}'" for key, series in named.items() if not series]
+
+
+def metered(problem: Problem, measured: Measured) -> Outcome[State]:
+    """Power and fuel as bought. No meter shows what starts and stops cost."""
+    site, values = problem.site, measured.by_piece
+    prices = conditions_of(site, measured.pieces, values)
+    import_kw, export_kw = site.metered.exchange_kw(values)
+    fuel = prices.fuel_price * values[site.metered.fuel or ""]
+    per_hour = prices.buy * import_kw - prices.sell * export_kw + fuel
+    return Outcome(float(per_hour @ prices.hours), problem.start)

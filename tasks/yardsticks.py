@@ -1,0 +1,150 @@
+"""Run a range's yardsticks: the simple controllers, the real bill and the optimum."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from functools import partial
+
+import numpy as np
+
+from solvers.errors import SolveError
+from tasks.evaluate.comparison import METERED, Comparison
+from tasks.fingerprint import fingerprint
+from tasks.horizon import Horizon, date_ranges
+from tasks.ingest.readings import Readings
+from tasks.measured import Measured, measure
+from tasks.models.model import Leg, Outcome, Yardsticks, model_of
+from tasks.plans import AnyProblem, Earlier, Problem, State
+from tasks.site.schema import Method, Site
+
+AnyYardsticks = Yardsticks[Site, object, State, Method]
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The plant and the tariff that a plan is made for, and the readings that settle it."""
+
+    key: str  # a fingerprint of the plant and the tariff
+    site: Site
+    plant: object
+    readings: Mapping[str, Readings]
+    stored_as: str | None = None  # none for terms inferred from a plan of release 0.1.0
+
+    def measured(self, horizon: Horizon, cutoff: int | None = None) -> Measured:
+        needed = {name: self.readings[name] for name in self.site.needs()}
+        return measure(self.site, needed, horizon, cutoff)
+
+
+@dataclass(frozen=True)
+class Date:
+    """One of an unbroken run of dates. The controllers live through all of them."""
+
+    terms: Terms
+    horizon: Horizon
+    measured: Measured
+    # Where each compared method started and ended it. Empty if the date does not count.
+    runs: Sequence[tuple[State, State]] = ()
+
+
+@dataclass
+class Trace:
+    """One yardstick's way through the dates."""
+
+    costs: dict[date, float] = field(default_factory=dict)
+    states: dict[date, tuple[State, State]] = field(default_factory=dict)
+
+
+def metered_lack(site: Site) -> str:
+    """Why a site that names meters has no real bill, or nothing."""
+    yardsticks = model_of(site).yardsticks
+    if not (yardsticks and site.meters() and (keys := yardsticks.meters_lacking(site))):
+        return ""
+    return f"There is no metered bill: under [metered], it also needs {' and '.join(keys)}."
+
+
+def compare(dates: Sequence[Date], start: State, is_independent: bool) -> Comparison | None:
+    """Every yardstick begins the first date at `start`. None if no controller fits the plant."""
+    counted = [each for each in dates if each.runs]
+    days, site = [each.horizon.date for each in counted], counted[-1].terms.site
+    yardsticks = model_of(site).yardsticks
+    assert yardsticks is not None
+    traces, notes = {}, []
+    for name in yardsticks.controllers(site, counted[-1].terms.plant):
+        try:
+            traces[name] = _trace(partial(_control, yardsticks, name), dates, start, is_independent)
+        except SolveError as error:
+            notes.append(f"There is no yardstick {name}: {error}.")
+    if not traces:
+        return None
+    metered = None
+    if lack := metered_lack(site):
+        notes.append(lack)
+    elif site.meters():
+        bill = _trace(partial(_read_meters, yardsticks), dates, start, is_independent)
+        metered = np.array([bill.costs[day] for day in days])
+        if unread := [day for day, cost in zip(days, metered, strict=True) if np.isnan(cost)]:
+            metered = None
+            notes.append(
+                f"There is no {METERED} bill: its meters have gaps on {date_ranges(unread)}."
+            )
+    optimum = yardsticks.optimum(_legs(counted, list(traces.values()), is_independent))
+    simple = {name: np.array([trace.costs[day] for day in days]) for name, trace in traces.items()}
+    return Comparison(days, simple, optimum.cost, optimum.is_bound, metered, notes)
+
+
+def _trace(
+    live_through: Callable[[AnyProblem, Date], Outcome[State]],
+    dates: Sequence[Date],
+    start: State,
+    is_independent: bool,
+) -> Trace:
+    trace, last = Trace(), list[Earlier[State]]()
+    for each in dates:
+        site, plant, horizon = each.terms.site, each.terms.plant, each.horizon
+        if last or is_independent:
+            start = model_of(site).start_state(site, plant, horizon, [] if is_independent else last)
+        cost, end = live_through(Problem(site, plant, horizon, start, site.plain_method()), each)
+        trace.costs[horizon.date], trace.states[horizon.date] = cost, (start, end)
+        last = [Earlier(horizon.end, end, end)]
+    return trace
+
+
+def _control(
+    yardsticks: AnyYardsticks, name: str, problem: AnyProblem, day: Date
+) -> Outcome[State]:
+    measured = day.measured if day.runs else day.measured.interpolated()
+    if measured.has_values:
+        return yardsticks.control(name, problem, measured)
+    coast = model_of(problem.site).coast
+    return Outcome(np.nan, coast(problem, measured) if coast else problem.start)
+
+
+def _read_meters(yardsticks: AnyYardsticks, problem: AnyProblem, day: Date) -> Outcome[State]:
+    site = problem.site
+    readings = {name: day.terms.readings[name] for name in site.needs() | site.meters()}
+    measured = measure(site, readings, problem.horizon)
+    if yardsticks.meters_lacking(site):  # as the plant stood on that date
+        return Outcome(np.nan, problem.start)
+    cost, end = yardsticks.metered(problem, measured)
+    return Outcome(np.nan if measured.gap else cost, end)
+
+
+def _legs(
+    counted: Sequence[Date], traces: Sequence[Trace], is_independent: bool
+) -> list[Leg[Site, object, State]]:
+    legs = []
+    for before, each in zip([None, *counted], counted, strict=False):
+        day, terms = each.horizon.date, each.terms
+        follows_on = (
+            before is not None
+            and not is_independent
+            and before.horizon.date + timedelta(before.horizon.days) == day
+            and _is_same_plant(before.terms, terms)
+        )
+        runs = [*each.runs, *(trace.states[day] for trace in traces)]
+        legs.append(Leg(terms.site, terms.plant, each.measured, runs, follows_on, is_independent))
+    return legs
+
+
+def _is_same_plant(one: Terms, other: Terms) -> bool:
+    return one.key == other.key or fingerprint(one.plant) == fingerprint(other.plant)
