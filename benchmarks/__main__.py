@@ -17,6 +17,7 @@ NAMES = (
     "district",
     "hydrothermal",
     "backfill",
+    "yardsticks",
     "commands",
     "peers",
     *STUDIES,
