@@ -79,7 +79,7 @@ def solve(
     elif not is_integer.any():
         _restore_basis(highs, programme)
     status = _run(highs, limits, options)
-    if status not in (Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit):
+    if status not in (Status.kOptimal, Status.kTimeLimit):
         # Presolve has called feasible models infeasible.
         highs.clearSolver()
         status = _run(highs, limits, options | CAUTIOUS)
@@ -188,7 +188,7 @@ def _run(highs: highspy.Highs, limits: Limits, options: dict[str, Any]) -> Statu
 def _require_solution(highs: highspy.Highs, status: Status, limits: Limits, is_mixed: bool) -> None:
     if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
         raise InfeasibleError("no plan meets every limit")
-    if status in (Status.kTimeLimit, Status.kSolutionLimit):
+    if status == Status.kTimeLimit:
         if (
             not is_mixed
             or highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from solvers.errors import SolveError
-from tasks.evaluate.comparison import METERED, Comparison
+from tasks.evaluate.comparison import IDLE, METERED, Comparison
 from tasks.fingerprint import fingerprint
 from tasks.horizon import Horizon, date_ranges
 from tasks.ingest.readings import Readings
@@ -80,14 +80,14 @@ def compare(dates: Sequence[Date], start: State, is_independent: bool) -> Compar
     if lack := metered_lack(site):
         notes.append(lack)
     elif site.meters():
-        bill = _trace(partial(_read_meters, yardsticks), dates, start, is_independent)
+        bill = _trace(partial(_read_meters, yardsticks), dates, start, is_independent=False)
         metered = np.array([bill.costs[day] for day in days])
         if unread := [day for day, cost in zip(days, metered, strict=True) if np.isnan(cost)]:
             metered = None
             notes.append(
                 f"There is no {METERED} bill: its meters have gaps on {date_ranges(unread)}."
             )
-    optimum = yardsticks.optimum(_legs(counted, list(traces.values()), is_independent))
+    optimum = yardsticks.optimum(_legs(counted, traces, is_independent))
     simple = {name: np.array([trace.costs[day] for day in days]) for name, trace in traces.items()}
     return Comparison(days, simple, optimum.cost, optimum.is_bound, metered, notes)
 
@@ -130,7 +130,7 @@ def _read_meters(yardsticks: AnyYardsticks, problem: AnyProblem, day: Date) -> O
 
 
 def _legs(
-    counted: Sequence[Date], traces: Sequence[Trace], is_independent: bool
+    counted: Sequence[Date], traces: Mapping[str, Trace], is_independent: bool
 ) -> list[Leg[Site, object, State]]:
     legs = []
     for before, each in zip([None, *counted], counted, strict=False):
@@ -141,8 +141,11 @@ def _legs(
             and before.horizon.date + timedelta(before.horizon.days) == day
             and _is_same_plant(before.terms, terms)
         )
-        runs = [*each.runs, *(trace.states[day] for trace in traces)]
-        legs.append(Leg(terms.site, terms.plant, each.measured, runs, follows_on, is_independent))
+        runs = [*each.runs, *(trace.states[day] for name, trace in traces.items() if name != IDLE)]
+        idle = [traces[IDLE].states[day]] if IDLE in traces else []
+        legs.append(
+            Leg(terms.site, terms.plant, each.measured, runs, idle, follows_on, is_independent)
+        )
     return legs
 
 

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from flows.ledger import records
-from flows.ledger.book import MEMORY
 from flows.ledger.current import Ledger, actuals_fingerprint
 from flows.ledger.inputs import dates_between
 from tasks.evaluate.comparison import OPTIMUM, Comparison, savings_of
 from tasks.evaluate.totals import by_date
 from tasks.fingerprint import fingerprint
 from tasks.models.model import model_of
-from tasks.plans import FAILED, State
+from tasks.plans import State
 from tasks.site.schema import HINDSIGHT
 from tasks.stored import INDEPENDENT, Row, real_start_of
 from tasks.yardsticks import Date, compare
@@ -42,12 +41,10 @@ def comparison_of(
         names is None
         and all(INDEPENDENT in compared[leader][day]["details"] for day in days[1:] or days)
     )
-    # Like the methods, the controllers have lived through the month before the range.
-    before = [] if is_independent else ledger.book.before(leader, days[0], MEMORY.days)
-    first = next((row for row in before if row["status"] != FAILED), compared[leader][days[0]])
+    first = compared[leader][days[0]]
     dates = [
         _date(ledger, leader, day, compared if day in days else {})
-        for day in dates_between(first["date"], days[-1])
+        for day in dates_between(days[0], days[-1])
     ]
     start, span = real_start_of(first), (min(r["date"] for r in rows), max(r["date"] for r in rows))
     key = _fingerprint(ledger, dates, start, is_independent, compared)

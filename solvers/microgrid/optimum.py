@@ -1,7 +1,7 @@
 """The least that any operation could have cost, with perfect foresight."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -58,14 +58,10 @@ def optimum(stretches: Sequence[Stretch], billings: Sequence[Billing]) -> tuple[
 def _add_stretch(programme: Programme, stretch: Stretch) -> Foresight:
     """Units may be partly on, and have neither ramps nor minimum times."""
     plant, hours = stretch.plant, stretch.conditions.hours
-    units = tuple(
-        replace(unit, min_up_hours=0.0, min_down_hours=0.0, ramp_kw_per_hour=None)
-        for unit in plant.units
-    )
     statuses = zip(*(start.units for start in stretch.starts), strict=True)
     start = Start([Status(any(status.is_on for status in own)) for own in statuses])
     block = Foresight(
-        programme, replace(plant, units=units), stretch.conditions, start, stretch.shortage_prices
+        programme, plant.without_unit_memory(), stretch.conditions, start, stretch.shortage_prices
     )
     levels_kwh = np.array([start.stored_kwh for start in stretch.starts])
     least_kwh, most_kwh = levels_kwh.min(axis=0), levels_kwh.max(axis=0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Flags, Floats
+from solvers.arrays import Floats
 from solvers.microgrid.plant import Microgrid
 from solvers.parts import column_of
 
@@ -48,8 +48,8 @@ class Orders:
     import_cap_kw: Floats  # import up to this is not worth avoiding for the peak's sake
     net_kw: Floats  # the net load and the heat demand that were expected
     heat_kw: Floats
-    spills_power: Flags  # the plan itself spills or dumps, so a store may discharge into that
-    dumps_heat: Flags
+    spilled_kw: Floats  # the power and heat that the plan itself wastes: no store feeds more
+    dumped_kw: Floats
     levels: Levels | None = None  # in place of `store_kw`
     rule: Rule | None = None  # in place of `is_on` and `unit_kw`
 
@@ -58,8 +58,8 @@ class Orders:
         """Units follow the rule, and stores self-consumption."""
         steps = len(hours)
         units, stores = np.zeros((len(plant.units), steps)), np.zeros((len(plant.stores), steps))
-        nothing, never = np.zeros(steps), np.zeros(steps, dtype=bool)
+        nothing = np.zeros(steps)
         no_cap, levels = np.full(steps, np.inf), Levels.self_consumption(plant, steps)
         return cls(
-            hours, units, units, stores, no_cap, nothing, nothing, never, never, levels, rule
+            hours, units, units, stores, no_cap, nothing, nothing, nothing, nothing, levels, rule
         )

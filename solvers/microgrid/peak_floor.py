@@ -5,20 +5,17 @@ that the month will pass anyway, and pays for holding it every day.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
-from solvers.errors import SolveError
-from solvers.highs import WITHOUT_HEURISTICS, Limits, Solution, solve
+from solvers.highs import Solution, solve
 from solvers.microgrid.foresight import Foresight
 from solvers.microgrid.plant import Conditions, Microgrid, Start
 from solvers.microgrid.settle import shortage_prices
 from solvers.programme import Programme
 
 NOTICEABLE = 1e-6
-# The floor is an estimate, so a rough search will do. Counting nodes keeps it repeatable.
-ROUGH_GAP, MOST_NODES = 0.01, 20
+ROUND_UP_FROM = (1e-3, 0.5, 1 - 1e-3)  # the share of a unit from which it counts as on
 
 
 def peak_floor(
@@ -30,6 +27,7 @@ def peak_floor(
     """
     if not days_left:
         return start.peak_kw
+    plant = plant.without_unit_memory()
     programme, stand_ins = Programme(), list(recent[-days_left:]) or [today]
     peak = programme.variables("peak", 1, start.peak_kw, cost=plant.peak_charge)
     later = Conditions.joined(stand_ins)
@@ -40,9 +38,11 @@ def peak_floor(
     _repeat(blocks[1], days_left / len(stand_ins))
     solution = solve(programme, relax=True)
     if any(_holds_with_part_of_a_unit(block, solution, solution[peak][0]) for block in blocks):
-        with suppress(SolveError):
-            rough = Limits(np.inf, ROUGH_GAP)
-            solution = solve(programme, rough, mip_max_nodes=MOST_NODES, **WITHOUT_HEURISTICS)
+        # An estimate is not worth an integer search over two weeks, which can take minutes.
+        on = np.concatenate([block.first.commitment.on.ravel() for block in blocks])
+        roundings = (np.floor(solution[on] + 1 - share) for share in ROUND_UP_FROM)
+        tries = [solve(programme, fixed=[(on, whole)], relax=True) for whole in roundings]
+        solution = min(tries, key=lambda each: each.objective)
     return float(solution[peak][0])
 
 

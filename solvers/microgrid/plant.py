@@ -52,6 +52,14 @@ class Microgrid:
     unserved_power_price: float | None = None  # without a price, a plan must serve all demand
     unserved_heat_price: float | None = None
 
+    def without_unit_memory(self) -> "Microgrid":
+        """Units without ramps or minimum times."""
+        units = (
+            replace(unit, min_up_hours=0.0, min_down_hours=0.0, ramp_kw_per_hour=None)
+            for unit in self.units
+        )
+        return replace(self, units=tuple(units))
+
 
 @dataclass(frozen=True)
 class Start:

@@ -198,10 +198,12 @@ class Operation:
             if released_kw + release(self.tanks, found.unserved_heat_kw) > 0:
                 found = self._balance(now, in_reach)
         held_kw = 0.0
-        if found.spilled_kw > NOTICEABLE_KW and not self.orders.spills_power[self._step]:
-            held_kw += hold_back(self.batteries, found.spilled_kw)
-        if found.dumped_kw > NOTICEABLE_KW and not self.orders.dumps_heat[self._step]:
-            held_kw += hold_back(self.tanks, found.dumped_kw)
+        for stores, wasted_kw in (
+            (self.batteries, found.spilled_kw - self.orders.spilled_kw.item(self._step)),
+            (self.tanks, found.dumped_kw - self.orders.dumped_kw.item(self._step)),
+        ):
+            if wasted_kw > NOTICEABLE_KW:
+                held_kw += hold_back(stores, wasted_kw)
         if held_kw > 0:
             return self._balance(now, [(output_kw, output_kw) for output_kw in found.unit_kw])
         return found

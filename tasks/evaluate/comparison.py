@@ -91,10 +91,10 @@ def headline(comparison: Comparison, savings: Mapping[str, Saving], currency: st
         ]
     if leader and METERED in costs:
         below = costs[METERED] - (costs[best] - leader.total)
-        side = "less" if below >= 0 else "more"
+        apart = f"{money(abs(below))} {'less' if below > 0 else 'more'}"
         sentences.append(
             f"The metered bill was {money(costs[METERED])} {currency}: "
-            f"{leader.method} would have cost {money(abs(below))} {side}."
+            f"{leader.method} would have cost {apart if round(below, 2) else 'the same'}."
         )
     least = f"{money(comparison.optimum)} {currency}"
     limit = f"at least {least}, a proven lower bound" if comparison.is_bound else least

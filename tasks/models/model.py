@@ -33,8 +33,13 @@ class Leg(Generic[SiteT, PlantT, StateT]):
     plant: PlantT
     measured: Measured
     runs: Sequence[tuple[StateT, StateT]]  # where each compared operation started and ended it
+    idle: Sequence[tuple[StateT, StateT]]  # the same for `idle`, if it fits. It uses no store.
     follows_on: bool  # from the leg before it, without a break and with the same plant
     is_independent: bool  # it owes nothing to the legs before it
+
+    @property
+    def all_runs(self) -> list[tuple[StateT, StateT]]:
+        return [*self.runs, *self.idle]
 
 
 class Optimum(NamedTuple):

@@ -121,3 +121,19 @@ def test_the_published_figures_of_the_solar_home_bench(tmp_path):
     )
     daily = dict(sql(tmp_path / "w.duckdb", "SELECT name, round(cost / days, 4) FROM yardsticks"))
     assert (daily["self-consumption"], daily["optimum"]) == (0.5633, 0.3537)
+
+
+def test_a_later_range_starts_every_yardstick_where_the_method_stood(tmp_path):
+    site = SmallSite(tmp_path, f"{HOME}initial_kwh = 10", power=1)
+    site.edit("buy = 0.1", "buy = 0.3")
+    backfill(site, "2025-04-01", "2025-04-02")
+    costs = yardsticks(backfill(site, "2025-04-03", "2025-04-04"))
+    assert costs == pytest.approx(dict.fromkeys(("idle", "self-consumption", "optimum"), 48 * 0.3))
+
+
+def test_the_real_bill_has_one_peak_a_month_though_the_dates_are_independent(tmp_path):
+    plant = '[grid]\nbuy = 0.2\nmonthly_peak_charge = 10\n[metered]\ngrid = "meter"'
+    site = SmallSite(tmp_path, plant, power=100, meter=100)
+    assert (
+        yardsticks(backfill(site, "2025-04-01", "2025-04-02", "--independent"))["metered"] == 1_960
+    )

@@ -39,8 +39,8 @@ def orders_of(plan, hours, **changes):
         "import_cap_kw": np.full(len(hours), plan.dispatch.import_kw.max()),
         "net_kw": (given["power_kw"] - given["renewable_kw"])[0],
         "heat_kw": given["heat_kw"][0],
-        "spills_power": plan.dispatch.spilled_kw > 1e-6,
-        "dumps_heat": np.ones(len(hours), dtype=bool),
+        "spilled_kw": plan.dispatch.spilled_kw,
+        "dumped_kw": np.full(len(hours), np.inf),
     }
     return mg.Orders(**fields | changes)
 

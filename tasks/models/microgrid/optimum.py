@@ -5,7 +5,7 @@ that. The optimum is given the most that any compared operation got in this way.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def _levels_kwh(leg: Leg, side: int) -> Floats:
 
 
 def _peaks_kw(leg: Leg, side: int) -> Floats:
-    return np.array([run[side].get("peak_kw", 0.0) for run in leg.runs])
+    return np.array([run[side].get("peak_kw", 0.0) for run in leg.all_runs])
 
 
 def _are_equal(by_operation: Floats) -> bool:
@@ -130,10 +130,15 @@ def _stretch(first: Leg, days: Sequence[Day], billing_of: Sequence[int]) -> Stre
     counts = [len(day.interval) for day in days]
     intervals_before = np.cumsum([0, *(day.interval[-1] + 1 for day in days[:-1])])
     power_price, heat_price = np.repeat([day.shortage_prices for day in days], counts, axis=0).T
+    starts = [solver_start(first.plant, start) for start, _ in first.runs]
+    starts += [
+        replace(solver_start(first.plant, start), stored_kwh=starts[0].stored_kwh)
+        for start, _ in first.idle
+    ]
     return Stretch(
         plant=first.plant,
         conditions=solver.Conditions.joined([day.conditions for day in days]),
-        starts=[solver_start(first.plant, start) for start, _ in first.runs],
+        starts=starts,
         interval=np.concatenate([day.interval for day in days])
         + np.repeat(intervals_before, counts),
         billing=np.repeat(billing_of, counts),

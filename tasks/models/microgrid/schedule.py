@@ -91,8 +91,8 @@ def orders_in(plant: solver.Microgrid, schedule: Schedule, hours: Floats) -> sol
         import_cap_kw=schedule.get(IMPORT_CAP, np.full(len(hours), planned_peak_kw)),
         net_kw=expected.power_kw - expected.renewable_kw,
         heat_kw=schedule[DEMANDS["heat_kw"]],
-        spills_power=dispatch.spilled_kw > NOTICEABLE_KW,
-        dumps_heat=dumped_kw > NOTICEABLE_KW,
+        spilled_kw=dispatch.spilled_kw,
+        dumped_kw=dumped_kw.clip(min=0),
     )
 
 

@@ -62,7 +62,7 @@ def optimum(legs: Sequence[Leg[Site, solver.Turbine, State]]) -> Optimum:
     firsts = [place for place, leg in enumerate(legs) if not _is_linked(legs[place - 1], leg)]
     cost, is_bound = 0.0, False
     for first, end in zip(firsts, [*firsts[1:], len(legs)], strict=True):
-        starts = {start["state"] for start, _ in legs[first].runs}
+        starts = {start["state"] for start, _ in legs[first].all_runs}
         days = (
             (conditions_of(leg.site, leg.measured.pieces, leg.measured.by_piece), leg.measured.step)
             for leg in legs[first:end]
@@ -75,7 +75,7 @@ def optimum(legs: Sequence[Leg[Site, solver.Turbine, State]]) -> Optimum:
 def _is_linked(
     before: Leg[Site, solver.Turbine, State], leg: Leg[Site, solver.Turbine, State]
 ) -> bool:
-    pairs = zip(before.runs, leg.runs, strict=True)
+    pairs = zip(before.all_runs, leg.all_runs, strict=True)
     return leg.follows_on and all(end == start for (_, end), (start, _) in pairs)
 
 
