@@ -10,6 +10,8 @@ from tasks.forecast.history import History, MissingDataError
 from tasks.site.kinds import ForecastKeys
 from tasks.site.schema import Method
 
+LOWEST_FACTOR = 2  # times the most negative reading so far
+
 
 @dataclass(frozen=True)
 class Forecast:
@@ -65,6 +67,7 @@ def from_errors(
     errors: dict[str, Floats],
     count: int,
     warnings: list[str],
+    is_mean_given: bool = False,
 ) -> Forecast:
     """Scenarios from the last `count` days on which every series has an out-of-sample error."""
     if not mean:
@@ -77,7 +80,10 @@ def from_errors(
             f"too few of the recent days before {history.horizon.date} are whole to measure the forecast's errors."
         )
     # A series that has never been negative, such as demand, is not forecast to be.
-    floor = {name: 0.0 if history.past[name].value.min() >= 0 else -np.inf for name in mean}
+    # Nor does a wind turbine's standby load grow to the size of its output's errors.
+    floor = {name: LOWEST_FACTOR * min(history.past[name].value.min(), 0.0) for name in mean}
+    if is_mean_given:  # the user's own forecast of a new low stands
+        floor = {name: min(low, mean[name].min()) if low else low for name, low in floor.items()}
     scenarios = {name: np.maximum(mean[name] + errors[name][days], floor[name]) for name in mean}
     return Forecast(
         mean={name: np.maximum(row, floor[name]) for name, row in mean.items()},

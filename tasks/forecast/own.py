@@ -47,4 +47,4 @@ class Own(Rolling):
             - (days[self.series[name]] if name in self.series else np.mean(days[name], axis=0))
             for name in mean
         }
-        return from_errors(history, mean, errors, self.days, usual.warnings)
+        return from_errors(history, mean, errors, self.days, usual.warnings, is_mean_given=True)

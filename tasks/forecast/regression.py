@@ -30,6 +30,7 @@ KNOTS = (0, 0.1, 0.3, 0.55, 0.8, 1)  # shares of the horizon, closer where effec
 SCALE_HALF_LIFE_DAYS = 7
 LEAST_SCALE_SHARE = 0.02  # of the series' level, so that a calm spell does not magnify noise
 LEAST_SCALE = 1e-9  # for a series that is all zeros
+MOST_RESCALING = 3  # a past error is magnified at most so many times
 
 # The fit
 REFIT_DAYS = 7  # past errors come from models fitted before each block of this many days
@@ -42,6 +43,7 @@ class Regression(Forecaster):
     inputs. Its scenarios are its mean plus its own out-of-sample errors on recent days."""
 
     measures_errors: ClassVar[bool] = True
+    version: ClassVar[int] = 2
 
     days: Annotated[int, Field(ge=2, le=36_600)] = 365
     """How many past days it learns from, where there are so many."""
@@ -132,7 +134,9 @@ def _forecast_series(
     todays_scale = scale[-1]
     mean = baseline[-1] + todays_scale * predicted[-1]
     recent_origins = slice(-error_days - 1, -1)
-    errors = (target[recent_origins] - predicted[recent_origins]) * todays_scale
+    # The first days of a history, or of a season's sun, have next to no scale of their own.
+    rescaled = np.minimum(todays_scale, MOST_RESCALING * scale[recent_origins])
+    errors = (target[recent_origins] - predicted[recent_origins]) * rescaled
     return mean, errors
 
 
@@ -198,8 +202,18 @@ def _predict_out_of_sample(grid: Grid, design: Floats, target: Floats, error_day
     No model sees the days that it predicts, or its errors would make the intervals too narrow.
     """
     predicted = np.full(target.shape, np.nan)
+    places, columns = design.shape[1:]
+    # The ridge's normal equations. Each block adds only the days that it is the first to know.
+    penalty = SHRINKAGE_DAYS * places / len(KNOTS)  # the knots share a day's places among them
+    gram, moment, learnt = penalty * np.eye(columns), np.zeros(columns), 0
+    weights = _day_weights(target) * np.isfinite(target)
     for block, known in _blocks(grid, error_days):
-        predicted[block] = _fit_and_predict(design[known], target[known], design[block])
+        new, learnt = slice(learnt, int(known.sum())), int(known.sum())
+        rows = design[new].reshape(-1, columns)
+        weighted = rows * weights[new].reshape(-1, 1)
+        gram += weighted.T @ rows
+        moment += weighted.T @ np.nan_to_num(target[new]).ravel()
+        predicted[block] = design[block] @ np.linalg.solve(gram, moment)
     return predicted
 
 
@@ -211,21 +225,6 @@ def _blocks(grid: Grid, error_days: int) -> Iterator[tuple[slice, Flags]]:
     for first in [*range(oldest, today, REFIT_DAYS), today]:
         cutoff_slot = first * grid.slots - grid.hidden
         yield slice(first, first + REFIT_DAYS), end_slots <= cutoff_slot
-
-
-def _fit_and_predict(design: Floats, target: Floats, new: Floats) -> Floats:
-    """By [origin, place] of the design `new`. With nothing to learn from, the baseline stands."""
-    from sklearn.linear_model import Ridge
-
-    is_known = np.isfinite(target)
-    if not is_known.any():
-        return np.zeros(new.shape[:2])
-    places = design.shape[1]
-    penalty = SHRINKAGE_DAYS * places / len(KNOTS)  # the knots share a day's places among them
-    weights = np.broadcast_to(_day_weights(target), target.shape)
-    model = Ridge(penalty, fit_intercept=False)
-    model.fit(design[is_known], target[is_known], weights[is_known])
-    return new @ model.coef_
 
 
 def _day_weights(target: Floats) -> Floats:

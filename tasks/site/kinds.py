@@ -16,6 +16,7 @@ from tasks.site.fields import Section
 
 class ForecastKeys(Section):
     measures_errors: ClassVar[bool] = False  # whether its forecasts come with `errors`
+    version: ClassVar[int] = 1  # raise it when the same history should give another forecast
 
     kind: str
     """The kind of forecast."""

@@ -159,3 +159,11 @@ def test_the_verdict_tells_a_saving_from_noise():
     assert good.startswith("good cost") and "50% of the gap" in good
     assert lucky.startswith("Within noise of nominal: lucky")
     assert "twin (cost the same as nominal)" in lucky
+
+
+def test_the_first_days_of_sun_do_not_blow_up_the_regressions_scenarios():
+    sun = np.random.default_rng(0).uniform(0, 10, (DAYS, 24))
+    sun[:5], sun[:, 0] = 0, -0.1
+    sun[:5, 0] = 0
+    scenarios = predicted(sun, 20, {"kind": "regression"}).forecast.scenarios["power"]
+    assert scenarios.min() >= -0.2 and scenarios.max() < 50  # not millions
