@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.arrays import Floats
 from solvers.errors import InfeasibleError
-from solvers.highs import Limits, Solution
+from solvers.highs import Limits, Solution, solve
 from solvers.microgrid.cutting_planes import Candidate, CuttingPlanes
 from solvers.microgrid.explain import explain
 from solvers.microgrid.first_stage import (
@@ -16,9 +16,9 @@ from solvers.microgrid.first_stage import (
     read_decision,
     solve_without_cycling,
 )
-from solvers.microgrid.plant import Conditions, Microgrid, Plan, Start, Strategy
+from solvers.microgrid.plant import Conditions, Dispatch, Microgrid, Plan, Start, Strategy
 from solvers.microgrid.second_stage import SecondStage
-from solvers.microgrid.settle import settle
+from solvers.microgrid.settle import emergency_price, settle
 from solvers.programme import Programme, typical_size
 
 FREE = Strategy()
@@ -101,6 +101,22 @@ def plan_kl(
         raise explain(fleet, scenarios, strategy, search.programme) from None
     plan = finish(fleet, search.first, best, scenarios.mean(probabilities), search.bound, limits)
     return replace(plan, rounds=search.rounds, programme=search.programme)
+
+
+def redispatched(
+    plant: Microgrid, conditions: Conditions, start: Start, is_on: Floats, strategy: Strategy
+) -> Dispatch:
+    """Under a given commitment, with the stores free."""
+    fleet, programme = Fleet.of(plant, start), Programme()
+    first = add_first_stage(programme, fleet, conditions.hours, strategy)
+    second = SecondStage(programme, fleet, first, conditions)
+    price = emergency_price(plant, conditions)
+    second.add_emergency(price, price)
+    programme.charge(*second.costs)
+    counts = np.array([is_on[group].sum(axis=0) for group in fleet.groups])
+    solution = solve(programme, fixed=[(first.commitment.on, counts)], relax=True)
+    decision = replace(read_decision(fleet, first, solution.values, conditions.hours), is_on=is_on)
+    return settle(plant, decision, conditions, start)
 
 
 def plan_box(

@@ -91,6 +91,9 @@ def add_first_stage(
 ) -> FirstStage:
     commitment = add_commitment(programme, fleet.units, fleet.statuses, hours)
     charge, discharge, energy = _add_stores(programme, fleet, hours)
+    if steps := strategy.horizon_steps:
+        last = energy.stored[:, steps - 1 : steps]
+        programme.rows("final_kwh", last.shape, (1, last), lower=fleet.store_column("final_kwh"))
     first = _add_strategy(programme, fleet, hours, commitment, strategy)
     level = programme.variables("fixed output", (len(fleet.groups) * strategy.fixed_output, 1))
     stage = FirstStage(
@@ -136,7 +139,7 @@ def _add_strategy(
     programme: Programme, fleet: Fleet, hours: Floats, commitment: Commitment, strategy: Strategy
 ) -> int:
     """Hold the commitment all day, from the first step in which yesterday no longer binds."""
-    if strategy == Strategy():
+    if not strategy.fixed_output and strategy.units_on is None:
         return 0
     bound = sum(held(fleet.units, fleet.statuses, hours, is_on) for is_on in (True, False))
     first = min(int(np.any(bound, axis=0).sum()), len(hours) - 1)

@@ -52,6 +52,7 @@ class Orders:
     dumped_kw: Floats
     levels: Levels | None = None  # in place of `store_kw`
     rule: Rule | None = None  # in place of `is_on` and `unit_kw`
+    bands_kw: Floats | None = None  # by [unit, band, step], if not those that the plan implies
 
     @classmethod
     def by_rule(cls, plant: Microgrid, hours: Floats, rule: Rule) -> "Orders":

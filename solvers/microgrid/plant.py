@@ -52,6 +52,9 @@ class Microgrid:
     unserved_power_price: float | None = None  # without a price, a plan must serve all demand
     unserved_heat_price: float | None = None
 
+    def with_stores_at_rest(self) -> "Microgrid":
+        return replace(self, stores=tuple(replace(store, max_kw=0.0) for store in self.stores))
+
     def without_unit_memory(self) -> "Microgrid":
         """Units without ramps or minimum times."""
         units = (
@@ -87,6 +90,7 @@ class Conditions:
     heat_kw: Floats | float = 0.0
     renewable_kw: Floats | float = 0.0
     fuel_price: Floats | float = 0.0
+    in_month: Floats | float = 1.0  # 0 where import no longer counts towards this month's peak
 
     def table(self) -> dict[str, Floats]:
         """Each field but `hours`, by [scenario, step]."""
@@ -96,10 +100,19 @@ class Conditions:
 
     @classmethod
     def joined(cls, parts: Sequence["Conditions"]) -> "Conditions":
-        """One after another. Each has a single scenario."""
+        """One after another. A part with a single scenario serves for all of the others'."""
         tables = [part.table() for part in parts]
-        rows = {name: np.concatenate([table[name][0] for table in tables]) for name in tables[0]}
+        count = max(len(table["buy"]) for table in tables)
+        rows: dict[str, Floats] = {}
+        for name in tables[0]:
+            wide = np.hstack([np.broadcast_to(t[name], (count, t[name].shape[1])) for t in tables])
+            rows[name] = wide if count > 1 else wide[0]
         return cls(np.concatenate([part.hours for part in parts]), **rows)
+
+    def until(self, steps: int) -> "Conditions":
+        """The first steps of a single scenario."""
+        rows = {name: own[0, :steps] for name, own in self.table().items()}
+        return Conditions(self.hours[:steps], **rows)
 
     def mean(self, weights: Floats) -> "Conditions":
         return replace(self, **{name: weights @ rows for name, rows in self.table().items()})
@@ -111,6 +124,7 @@ class Strategy:
 
     fixed_output: bool = False
     units_on: int | None = None
+    horizon_steps: int | None = None  # if the conditions go on past the horizon: where it ends
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from solvers.microgrid.plant import Conditions, Decision, Dispatch, Microgrid, S
 from solvers.microgrid.rules import ruled_outputs
 from solvers.microgrid.settle import shortage_prices
 from solvers.microgrid.store_runs import StoreRun, follow_levels, hold_back, release, total_kw
-from solvers.microgrid.unit_runs import OFF, UnitRun, narrowed, near_plan_kw, stoppable_kw
+from solvers.microgrid.unit_runs import OFF, UnitRun, bands_kw, narrowed
 
 NOTICEABLE_KW = 1e-6
 
@@ -84,9 +84,9 @@ class Operation:
         ]
         self.batteries = [run for run in self.stores if not run.store.holds_heat]
         self.tanks = [run for run in self.stores if run.store.holds_heat]
-        planned = list(zip(plant.units, orders.is_on, orders.unit_kw, strict=True))
-        self._stoppable_kw = [stoppable_kw(unit, on, orders.hours) for unit, on, _ in planned]
-        self._near_plan_kw = [near_plan_kw(*each, orders.hours) for each in planned]
+        planned = zip(plant.units, orders.is_on, orders.unit_kw, strict=True)
+        implied = [bands_kw(*each, orders.hours) for each in planned]
+        self._bands_kw = implied if orders.bands_kw is None else list(orders.bands_kw)
         self._step, self._hours_left, self._cap_kw = -1, 0.0, 0.0
         self._balances: list[Balance] = []
         self._is_on: list[list[bool]] = []
@@ -135,14 +135,15 @@ class Operation:
         step, rule = self._step, self.orders.rule
         if rule and self.units:
             outputs = ruled_outputs(rule, self.plant, now, self.units, self.batteries, self.tanks)
-            fixed = [(output_kw or 0.0, output_kw or 0.0) for output_kw in outputs]
+            fixed = _fixed([output_kw or 0.0 for output_kw in outputs])
             return [output_kw is not None for output_kw in outputs], fixed, fixed
         is_on, near_plan, in_reach = [], [], []
         for number, unit in enumerate(self.units):
             is_on.append(bool(self.orders.is_on[number, step]))
             reach = unit.reach() if is_on[-1] else OFF
-            in_reach.append(narrowed(reach, 0.0, self._stoppable_kw[number].item(step)))
-            near_plan.append(narrowed(in_reach[-1], *self._near_plan_kw[number][:, step].tolist()))
+            low_kw, high_kw, most_kw = self._bands_kw[number][:, step].tolist()
+            in_reach.append(narrowed(reach, 0.0, most_kw))
+            near_plan.append(narrowed(in_reach[-1], low_kw, high_kw))
         return is_on, near_plan, in_reach
 
     def _under_feedback(
@@ -150,13 +151,21 @@ class Operation:
     ) -> Balance:
         """The units answer the forecast's error first, and the stores what is left of it."""
         unit_kw = [low for low, _ in near_plan]
-        if any(low < high for low, high in near_plan):
+        if any(low < high for low, high in in_reach):
             self._expect_flows(levels, now)
             unit_kw = self._balance(now, near_plan).unit_kw
+            # Where the stores then do less than expected, the units may make up for it.
+            self._obey(levels, now, unit_kw)
+            found = self._balance(now, _from(unit_kw, near_plan))
+            if _is_short(found):
+                found = self._balance(now, _from(unit_kw, in_reach))
+            unit_kw = found.unit_kw
+        self._obey(levels, now, unit_kw)
+        return self._mended(now, self._balance(now, _fixed(unit_kw)), _fixed(unit_kw))
+
+    def _obey(self, levels: Levels, now: Moment, unit_kw: Sequence[float]) -> None:
         self._follow(levels, now.net_kw, now.heat_kw, unit_kw)
         self._hold_back_the_undeliverable(now)
-        no_lower = [(low, high) for low, (_, high) in zip(unit_kw, near_plan, strict=True)]
-        return self._mended(now, self._balance(now, no_lower), in_reach)
 
     def _expect_flows(self, levels: Levels, now: Moment) -> None:
         """What the stores would do on the forecast, less any charging from a surplus that failed."""
@@ -192,7 +201,7 @@ class Operation:
 
     def _mended(self, now: Moment, found: Balance, in_reach: list[Range]) -> Balance:
         """No demand goes unserved while a unit or a store can help, and no store feeds waste."""
-        if max(found.unserved_power_kw, found.unserved_heat_kw) > NOTICEABLE_KW:
+        if _is_short(found):
             found = self._balance(now, in_reach)
             released_kw = release(self.batteries, found.unserved_power_kw)
             if released_kw + release(self.tanks, found.unserved_heat_kw) > 0:
@@ -205,7 +214,7 @@ class Operation:
             if wasted_kw > NOTICEABLE_KW:
                 held_kw += hold_back(stores, wasted_kw)
         if held_kw > 0:
-            return self._balance(now, [(output_kw, output_kw) for output_kw in found.unit_kw])
+            return self._balance(now, _fixed(found.unit_kw))
         return found
 
     def _balance(self, now: Moment, ranges: Sequence[Range]) -> Balance:
@@ -227,6 +236,18 @@ class Operation:
         undelivered = np.array(self._undelivered_kw)
         flows = bought, sold, spilled, boiled, dark, cold, undelivered
         return decision, Dispatch(_by_asset(unit_kw), *flows, cost=np.nan)
+
+
+def _is_short(found: Balance) -> bool:
+    return max(found.unserved_power_kw, found.unserved_heat_kw) > NOTICEABLE_KW
+
+
+def _fixed(unit_kw: Sequence[float]) -> list[Range]:
+    return [(output_kw, output_kw) for output_kw in unit_kw]
+
+
+def _from(unit_kw: Sequence[float], ranges: Sequence[Range]) -> list[Range]:
+    return [(low, max(low, high)) for low, (_, high) in zip(unit_kw, ranges, strict=True)]
 
 
 def _by_asset(moments: Sequence[Sequence[float]]) -> Floats:

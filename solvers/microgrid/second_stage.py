@@ -122,7 +122,11 @@ class SecondStage:
         if plant.peak_charge:
             rise = programme.variables("new peak", (self.shape[0], 1))
             programme.rows(
-                "peak", self.shape, (1, self.bought), (-1, rise), upper=self.fleet.start.peak_kw
+                "peak",
+                self.shape,
+                (self.given["in_month"], self.bought),
+                (-1, rise),
+                upper=self.fleet.start.peak_kw,
             )
             self.costs.append((plant.peak_charge, rise))
 

@@ -60,7 +60,15 @@ class UnitRun:
         self._step_hours += hours
 
 
-def stoppable_kw(unit: Unit, is_on: Floats, hours: Floats) -> Floats:
+def bands_kw(unit: Unit, is_on: Floats, planned_kw: Floats, hours: Floats) -> Floats:
+    """By [band, step]: the lowest and highest output near the plan, and the highest at all."""
+    bands = np.vstack(
+        [_near_plan_kw(unit, is_on, planned_kw, hours), _stoppable_kw(unit, is_on, hours)]
+    )
+    return bands.clip(0, unit.max_kw)
+
+
+def _stoppable_kw(unit: Unit, is_on: Floats, hours: Floats) -> Floats:
     """By step: the most from which a unit can still ramp down to its planned stop."""
     ramp_kw = (unit.ramp_kw_per_hour or inf) * hours
     most_kw = np.full(len(hours), inf)
@@ -72,7 +80,7 @@ def stoppable_kw(unit: Unit, is_on: Floats, hours: Floats) -> Floats:
     return most_kw
 
 
-def near_plan_kw(unit: Unit, is_on: Floats, planned_kw: Floats, hours: Floats) -> Floats:
+def _near_plan_kw(unit: Unit, is_on: Floats, planned_kw: Floats, hours: Floats) -> Floats:
     """By [low or high, step]: the outputs from which the next step's planned one is in reach."""
     ramp_kw = np.where(is_on[1:] > 0, (unit.ramp_kw_per_hour or inf) * hours[1:], inf)
     return np.array([np.r_[planned_kw[1:] - ramp_kw, -inf], np.r_[planned_kw[1:] + ramp_kw, inf]])

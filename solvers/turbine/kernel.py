@@ -173,13 +173,12 @@ def relax(
 
 @compiled
 def trace(
-    values: Floats, table: Table, outlook: Outlook, threshold: float
+    values: Floats, table: Table, outlook: Outlook, threshold: float, state: int
 ) -> tuple[Integers, float]:
-    """Walk a sweep back from its cheapest end: the slots taken, and their largest spike."""
+    """Walk a sweep back from the state in which it ends: the slots taken, and their largest spike."""
     path = np.empty(len(values), dtype=np.int64)
     cost, spike = np.empty(1), np.empty(1)
     end = len(values) - 1
-    state = np.argmin(values[-1])
     length = 0
     largest = 0.0
     while end > 0:

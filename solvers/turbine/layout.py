@@ -53,19 +53,21 @@ def lay_out_outlook(
     spikes_kw: tuple[Floats, Floats] | None = None,
 ) -> Outlook:
     """The kernel's view of a box, or of scenarios when `low` and `high` are the same."""
-    weight = (np.ones(1) if probabilities is None else probabilities)[:, None] * high.hours
     # Whatever the demand, the worst prices are the dearest purchases and the cheapest sales.
-    prices = (high.buy, low.sell, high.fuel_price, high.fuel_price / turbine.boiler_efficiency)
-    demands = (low.power_kw, high.power_kw, low.heat_kw, high.heat_kw)
-    fields = np.broadcast_arrays(*demands, *(price * weight for price in prices))
-    cases = np.array(fields, dtype=float).T
-    spikes = np.zeros((len(cases), 2)) if spikes_kw is None else np.column_stack(spikes_kw)
+    given = [low.power_kw, high.power_kw, low.heat_kw, high.heat_kw]
+    given += [high.buy, low.sell, high.fuel_price, high.hours]
+    steps = np.shape(high.hours)[-1]
+    spikes = np.zeros((2, steps)) if spikes_kw is None else np.array(spikes_kw, dtype=float)
+    rows = [np.broadcast_to(each, (len(np.atleast_2d(each)), steps)) for each in (*given, spikes)]
+    opens = np.r_[True, np.any([(own[:, 1:] != own[:, :-1]).any(axis=0) for own in rows], axis=0)]
+    *demands, buy, sell, fuel_price, hours, spikes = (own[:, opens] for own in rows)
+    weight = (np.ones(1) if probabilities is None else probabilities)[:, None] * hours
+    prices = (buy, sell, fuel_price, fuel_price / turbine.boiler_efficiency)
+    cases = np.array(
+        np.broadcast_arrays(*demands, *(price * weight for price in prices)), dtype=float
+    )
     if not (np.isfinite(cases).all() and np.isfinite(spikes).all()):
         raise ValueError("demands, prices and spikes must all be finite")
-    changes = (cases[1:] != cases[:-1]).any(axis=(1, 2)) | (spikes[1:] != spikes[:-1]).any(axis=1)
-    opens = np.r_[True, changes]
     return Outlook(
-        np.cumsum(opens) - 1,
-        np.ascontiguousarray(cases[opens]),
-        np.ascontiguousarray(spikes[opens], dtype=float),
+        np.cumsum(opens) - 1, np.ascontiguousarray(cases.T), np.ascontiguousarray(spikes.T)
     )

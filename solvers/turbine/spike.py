@@ -27,6 +27,7 @@ def plan_spike(
     start: str | None = None,
     algorithm: str = "exact",
     tolerance: float | None = None,
+    end_costs: Floats | None = None,
 ) -> Plan:
     """The least worst-case cost. Where selling pays more than buying, a safe ceiling on it.
 
@@ -38,7 +39,7 @@ def plan_spike(
     if tolerance is not None and tolerance <= 0:
         raise ValueError("tolerance must be positive")
     outlook = lay_out_outlook(turbine, low, high, spikes_kw=(power_spike_kw, heat_spike_kw))
-    search = Search(turbine, outlook, start)
+    search = Search(turbine, outlook, start, end_costs)
     if algorithm == "exact":
         best = _branch_and_bound(search)
         return Plan(best.path, best.cost, best.cost, search.passes)
