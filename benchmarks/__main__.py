@@ -9,7 +9,13 @@ from pathlib import Path
 
 from benchmarks.measure import markdown
 
-STUDIES = ("district_study", "hydrothermal_study", "coverage_study", "methods_study")
+STUDIES = (
+    "savings_study",
+    "district_study",
+    "hydrothermal_study",
+    "coverage_study",
+    "methods_study",
+)
 NAMES = (
     "turbine",
     "ingest",
@@ -32,6 +38,7 @@ def hardware():
 
 
 if __name__ == "__main__":
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
     if unknown := set(sys.argv[1:]) - set(NAMES):
         sys.exit(f"No benchmark {', '.join(unknown)}. Choose from {', '.join(NAMES)}.")
     print(f"Measured on {hardware()}.")

@@ -97,7 +97,7 @@ def _summarise(
     comparison = tracker.step(f"{name}: yardsticks", comparison_of, ledger, rows, names)
     outcome.methods += totals(name, rows, names, comparison)
     if rows:
-        sentences = range_verdict(rows, comparison, ledger.site.currency)
+        sentences = range_verdict(rows, comparison, ledger.site)
         outcome.verdicts += [f"{name}: {text}" for text in sentences]
         if comparison:
             outcome.headlines[name] = sentences[0]

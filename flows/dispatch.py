@@ -12,10 +12,12 @@ from flows.ledger.outcomes import Run
 from flows.ledger.outputs import publish
 from flows.runtime.tracker import Tracker
 from tasks.chain import run_chain
+from tasks.evaluate.auto import candidates
 from tasks.horizon import Horizon
 from tasks.plans import FAILED, Result, Subject
+from tasks.site.auto import AUTO
 from tasks.site.load import load_site
-from tasks.site.schema import HINDSIGHT
+from tasks.site.schema import HINDSIGHT, Site
 
 
 def run_site(
@@ -34,7 +36,9 @@ def run_site(
     horizon = site.horizon(day or next_date(site))
     store = warehouse_path(path, warehouse)
     inputs = tracker.step("ingest", load_inputs, site.running(names), path, store, horizon, horizon)
-    ledger = Ledger(inputs, horizon.date, horizon.date, flow_run=tracker.flow_run)
+    ledger = Ledger(
+        inputs, horizon.date, horizon.date, flow_run=tracker.flow_run, is_scheduled=is_scheduled
+    )
     ledger.jobs.require_data(path, names, [horizon.date])
     tracker.step("store readings", inputs.store_readings)
     unsettled = _settle_earlier(ledger, horizon, tracker)
@@ -42,6 +46,9 @@ def run_site(
     results: list[Result] = []
     for name in names:
         if ticket := ledger.ticket(name, horizon):
+            results.append(run_chain(ticket.job, tracker.chain(name)))
+            ledger.record(ticket, results[-1])
+        if ticket := ledger.replan_ticket(name, horizon.date, int(time.time())):
             results.append(run_chain(ticket.job, tracker.chain(name)))
             ledger.record(ticket, results[-1])
     # Replaying a past date issues nothing, but a schedule's late run still does.
@@ -90,3 +97,13 @@ def _settle_earlier(ledger: Ledger, horizon: Horizon, tracker: Tracker) -> list[
                     if notice.subject is Subject.UNSETTLED
                 ]
     return warnings
+
+
+def replanning_methods(site: Site) -> dict[str, int]:
+    """The methods that may plan a horizon again, and how often, in seconds."""
+    every = {name: method.replan_seconds for name, method in site.methods.items()}
+    if site.auto:
+        every[AUTO] = min(
+            (m.replan_seconds for m in candidates(site).values() if m.replan_seconds), default=None
+        )
+    return {name: seconds for name, seconds in every.items() if seconds}

@@ -1,21 +1,23 @@
 """The Prefect flows. Their parameters are what the UI's forms show."""
 
 import datetime
+import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from prefect import flow, get_client, runtime
 
 from flows.backfill import Backfill, backfill_sites, load_sites
-from flows.dispatch import Run, run_site
+from flows.dispatch import Run, replanning_methods, run_site
 from flows.ledger.inputs import next_date, warehouse_path
 from flows.runtime.artifacts import attach_backfill, attach_run
 from flows.runtime.request import Request
-from flows.runtime.scheduled import in_turn, own_date
+from flows.runtime.scheduled import in_turn, own_date, site_lock
 from flows.runtime.task_runs import PrefectTracker
 from flows.runtime.tracker import PlanFailedError, plain_name
 from flows.sweep import sweep_site
 from tasks.errors import InputError
+from tasks.horizon import local_time
 from tasks.site.load import load_site
 
 
@@ -47,6 +49,27 @@ def dispatch_flow(
                     run_site(site, late, methods, warehouse, is_scheduled=True)
         tracker = PrefectTracker(retries=is_deployed)
         run = run_site(site, day, methods, warehouse, tracker=tracker, is_scheduled=is_scheduled)
+    attach_run(run)
+    if run.failures:
+        raise PlanFailedError("; ".join(run.failures), run)
+    return run
+
+
+@flow(name="replan", persist_result=False)
+def replan_flow(site: str, warehouse: str | None = None) -> Run:
+    """Plan the rest of today again, with each method that has `replan`.
+
+    Args:
+        site: The path of the site file.
+        warehouse: The DuckDB file. By default hedgewatt.duckdb beside the site file.
+    """
+    settings = load_site(Path(site))
+    now = local_time(time.time(), settings.timezone)  # however late, it can only plan from now
+    _name_run(f"{settings.name} {now:%Y-%m-%d %H:%M}")
+    if not (methods := list(replanning_methods(settings))):
+        raise InputError(f"{site}: no method has 'replan'. Restart `serve` to end these runs.")
+    with site_lock(settings, warehouse_path(Path(site), warehouse)):
+        run = run_site(site, now.date(), methods, warehouse, tracker=PrefectTracker())
     attach_run(run)
     if run.failures:
         raise PlanFailedError("; ".join(run.failures), run)

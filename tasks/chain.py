@@ -1,13 +1,11 @@
 """The chain of stages for one method on one horizon: forecast, set, solve, audit, settle."""
 
-import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ParamSpec, Protocol, TypeVar
 
 import numpy as np
 
-from solvers.errors import SolveError
 from tasks.errors import InputError
 from tasks.evaluate.accuracy import accuracy
 from tasks.forecast import forecast
@@ -28,6 +26,8 @@ from tasks.plans import (
     State,
     Subject,
 )
+from tasks.replanning import Replans, replanned
+from tasks.stages import audit, reason_for, settle, solve
 from tasks.uncertainty import build_set
 from tasks.uncertainty.base import Uncertainty, set_of
 
@@ -53,8 +53,15 @@ class Job:
     notices: Sequence[Notice] = ()
     stored: Result | None = None  # a plan that is still current and only needs settling
     choice: Choice | None = None
-    rivals: Mapping[str, "Job"] = field(default_factory=dict)  # `auto`'s candidates, to score
+    rivals: Mapping[str, "Job"] = field(
+        default_factory=dict
+    )  # `auto`'s candidates, each from its own state
     is_assessed: bool = True
+    replans: Replans | None = None  # with `stored`, these are added to that plan
+
+    @property
+    def is_settling(self) -> bool:
+        return self.stored is not None and self.replans is None
 
 
 def directly(stage: Callable[P, T], /, *arguments: P.args, **keys: P.kwargs) -> T:
@@ -63,7 +70,11 @@ def directly(stage: Callable[P, T], /, *arguments: P.args, **keys: P.kwargs) -> 
 
 def run_chain(job: Job, call: Call = directly) -> Result:
     """Never raises: one method's failure must not lose the others."""
-    result = replace(job.stored, settlement=None) if job.stored else _plan(job, call)
+    if job.stored:
+        result = replace(job.stored, settlement=None, plan=replace(job.stored.plan, replans=[]))
+        result = _plan_again(job, result, call) if job.replans else result
+    else:
+        result = _plan_or_fall_back(job, call)
     if result.plan.status == FAILED or job.actuals is None:
         return result
     try:
@@ -71,21 +82,72 @@ def run_chain(job: Job, call: Call = directly) -> Result:
             settle, replace(job.problem, start=job.real_start), result.plan, job.actuals
         )
     except Exception as error:
-        notice = Notice(f"The plan could not be settled: {_reason(error)}", Subject.UNSETTLED)
+        notice = Notice(f"The plan could not be settled: {reason_for(error)}", Subject.UNSETTLED)
         return replace(result, plan=replace(result.plan, warnings=[*result.plan.warnings, notice]))
     found = accuracy(result.forecast, result.lower, result.upper, job.actuals.by_step)
     details = replace(settlement.details, accuracy=found)
     if choice := result.plan.choice:
-        rivals = [rival for name, rival in job.rivals.items() if name != choice.picked]
-        own = {choice.picked: Score(settlement.cost, settlement.violations)}
+        # The pick need not be planned twice while its own plant stands where the real one does.
+        twin = job.rivals.get(choice.picked)
+        own = (
+            {choice.picked: _score(twin, result.plan, settlement)}
+            if twin and twin.real_start == job.real_start
+            else {}
+        )
+        rivals = [rival for name, rival in job.rivals.items() if name not in own]
         details = replace(details, candidates=call(score_candidates, rivals) | own)
     return replace(result, settlement=replace(settlement, details=details))
 
 
 def score_candidates(jobs: Sequence[Job]) -> dict[str, Score]:
-    """What each would have cost from the same state. They are planned only now, to keep live runs short."""
-    settled = {job.name: run_chain(replace(job, is_assessed=False)).settlement for job in jobs}
-    return {name: Score(found.cost, found.violations) for name, found in settled.items() if found}
+    """What each would have cost. They are planned only now, to keep live runs short."""
+    results = ((job, run_chain(replace(job, is_assessed=False))) for job in jobs)
+    return {
+        job.name: _score(job, own.plan, own.settlement) for job, own in results if own.settlement
+    }
+
+
+def _score(job: Job, plan: Plan[State], settlement: Settlement[State]) -> Score:
+    end, worth = settlement.end_state or plan.end_state, model_of(job.problem.site).stored_value
+    value = worth(job.problem, end, job.actuals) if worth and end and job.actuals else 0.0
+    return Score(settlement.cost, settlement.violations, end, value)
+
+
+def _plan_or_fall_back(job: Job, call: Call) -> Result:
+    """If `auto`'s pick finds no plan, the first other candidate that does takes its place."""
+    result = _plan(job, call)
+    if result.plan.status != FAILED or job.choice is None:
+        return result
+    for name, rival in job.rivals.items():
+        if name != job.choice.picked:
+            choice = Choice(
+                name, f"'{job.choice.picked}' failed: {result.plan.message}".rstrip(".")
+            )
+            problem = replace(rival.problem, start=job.problem.start)
+            replans = job.replans if problem.method.replan_seconds else None
+            other = _plan(
+                replace(
+                    job, problem=problem, history=rival.history, choice=choice, replans=replans
+                ),
+                call,
+            )
+            if other.plan.status != FAILED:
+                return other
+    return result
+
+
+def _plan_again(job: Job, result: Result, call: Call) -> Result:
+    """A live plan gains one re-plan. What has been in force stays."""
+    assert job.replans is not None
+    try:
+        real, forecast = (
+            replace(job.problem, start=job.real_start),
+            uncertainty_of(job, call).forecast,
+        )
+        return replace(result, plan=call(replanned, real, result.plan, forecast, job.replans))
+    except Exception as error:
+        notice = Notice(f"It could not be planned again: {reason_for(error)}")
+        return replace(result, plan=replace(result.plan, warnings=[*result.plan.warnings, notice]))
 
 
 def _plan(job: Job, call: Call) -> Result:
@@ -98,12 +160,15 @@ def _plan(job: Job, call: Call) -> Result:
         result = replace(result, forecast=seen, lower=uncertainty.lower, upper=uncertainty.upper)
         plan = call(solve, job.problem, uncertainty)
         call(audit, job.problem, plan)
+        if job.replans:
+            real = replace(job.problem, start=job.real_start)
+            plan = call(replanned, real, plan, uncertainty.forecast, job.replans)
         if job.is_assessed and (assess := model_of(job.problem.site).assess):
             plan = replace(
                 plan, details=plan.details | call(assess, job.problem, plan, uncertainty)
             )
     except Exception as error:
-        failed: Plan[State] = Plan(FAILED, message=job.problem.horizon.in_words(_reason(error)))
+        failed: Plan[State] = Plan(FAILED, message=job.problem.horizon.in_words(reason_for(error)))
         return replace(result, plan=failed, is_bad_input=isinstance(error, InputError))
     details = plan.details | ({"forecast": seen.details} if seen.details else {})
     warnings = [Notice(text, Subject.INPUTS) for text in seen.warnings]
@@ -126,36 +191,5 @@ def uncertainty_of(job: Job, call: Call = directly) -> Uncertainty:
     )
 
 
-def solve(problem: AnyProblem, uncertainty: Uncertainty) -> Plan[State]:
-    model = model_of(problem.site)
-    began = time.perf_counter()
-    plan = model.solve(problem, uncertainty)
-    return replace(plan, programme=None, solve_seconds=time.perf_counter() - began)
-
-
-def audit(problem: AnyProblem, plan: Plan[State]) -> None:
-    """Raise unless the plant can follow the plan."""
-    violations = [
-        f"{asset} {quantity} is not a number in every step"
-        for (asset, quantity), values in plan.schedule.items()
-        if len(values) != len(problem.horizon) or not np.isfinite(values).all()
-    ] or model_of(problem.site).audit(problem, plan)
-    if violations:
-        more = f"; and {len(violations) - 3} more" if len(violations) > 3 else ""
-        raise SolveError(f"the plan failed its audit: {'; '.join(violations[:3])}{more}")
-
-
-def settle(problem: AnyProblem, plan: Plan[State], actuals: Measured) -> Settlement[State]:
-    model = model_of(problem.site)
-    settlement = model.settle(problem, plan, actuals)
-    start_state = problem.start if model.coast else None
-    return replace(settlement, details=replace(settlement.details, start_state=start_state))
-
-
 def _as_forecast(actuals: Actuals) -> Forecast:
     return Forecast({}, {}, {}, np.ones(1)).with_known(actuals)
-
-
-def _reason(error: Exception) -> str:
-    is_explained = isinstance(error, SolveError | InputError)
-    return str(error) if is_explained else f"unexpected {type(error).__name__}: {error}"

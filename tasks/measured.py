@@ -66,6 +66,18 @@ class Measured:
         by_step = {name: self.step_means(values) for name, values in by_piece.items()}
         return replace(self, by_piece=by_piece, by_step=by_step)
 
+    def until(self, step: int) -> "Measured":
+        """The steps before this one."""
+        count = int(np.searchsorted(self.step, step))
+        return replace(
+            self,
+            pieces=replace(self.pieces, edges=self.pieces.edges[: count + 1]),
+            step=self.step[:count],
+            by_piece={name: values[:count] for name, values in self.by_piece.items()},
+            by_step={name: values[:step] for name, values in self.by_step.items()},
+            is_read={name: flags[:count] for name, flags in self.is_read.items()},
+        )
+
     def step_sums(self, by_piece: Floats) -> Floats:
         return np.bincount(self.step, by_piece).astype(float) if self.is_finer else by_piece
 

@@ -74,6 +74,20 @@ class Choice:
 
 
 @dataclass(frozen=True)
+class Replan:
+    """The rest of a horizon, planned again."""
+
+    made_at: int  # its cutoff
+    first_step: int
+    start_state: State
+    status: str
+    objective: float | None = None
+    schedule: Schedule = field(default_factory=dict)  # its decisions, from `first_step` on
+    message: str | None = None
+    solve_seconds: float = 0.0
+
+
+@dataclass(frozen=True)
 class Plan(Generic[StateT]):
     status: str
     objective: float | None = None
@@ -85,6 +99,7 @@ class Plan(Generic[StateT]):
     message: str | None = None  # why it failed
     solve_seconds: float = 0.0
     choice: Choice | None = None
+    replans: list[Replan] = field(default_factory=list)  # those not yet stored
     programme: Programme | None = None  # the model as it was solved, for export; never stored
 
 
@@ -102,6 +117,8 @@ class Score(NamedTuple):
 
     cost: float
     violations: int
+    end_state: State | None = None  # of the plant that this candidate alone has run
+    stored_value: float = 0.0  # of the energy that it then held
 
 
 @dataclass(frozen=True)

@@ -66,9 +66,14 @@ def settlement_details(details: SettlementDetails) -> Json:
 def settlement_details_in(row: Row) -> SettlementDetails:
     stored = dict(row["settled_details"] or {})
     accuracy = {name: Accuracy(**own) for name, own in stored.pop("accuracy", {}).items()}
-    candidates = {name: Score(*own) for name, own in stored.pop("candidates", {}).items()}
+    stored.pop("candidates", None)
     warnings, start_state = stored.pop("warnings", []), stored.pop("start_state", None)
-    return SettlementDetails(warnings, stored, accuracy, candidates, start_state)
+    return SettlementDetails(warnings, stored, accuracy, candidates_in(row), start_state)
+
+
+def candidates_in(row: Row) -> dict[str, Score]:
+    scores = (row["settled_details"] or {}).get("candidates", {})
+    return {name: Score(*own) for name, own in scores.items()}
 
 
 def real_start_of(row: Row) -> State:

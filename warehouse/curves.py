@@ -13,6 +13,7 @@ COLUMNS = {
     "scenario_runs": (("plan_id", "scenario", "probability", "series"), ("value",)),
     "bound_runs": (("plan_id", "series"), ("lower", "upper")),
     "schedule_runs": (("plan_id", "asset", "quantity"), ("value",)),
+    "replan_runs": (("replan_id", "asset", "quantity"), ("value",)),
     "realised_runs": (("settlement_id", "asset", "quantity"), ("value",)),
 }
 # By the curve's name without the id: one row of steps for each column of values.

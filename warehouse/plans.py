@@ -31,6 +31,7 @@ class Entry:
     realised: Curves = field(default_factory=dict)
     spares_live: bool = False  # leave a plan that a live run issued as the latest
     is_settlement_only: bool = False  # so skip it if another run has replaced the plan
+    replans: Sequence[tuple[Row, Curves]] = ()  # columns of `replan_revisions`, and their curves
 
 
 def read_plans(connection: Connection, site: str, first: date, last: date) -> list[Row]:
@@ -55,12 +56,14 @@ def store_entries(connection: Connection, site: str, entries: Sequence[Entry]) -
     dates = [entry.plan["date"] for entry in entries]
     stored = read_plans(connection, site, min(dates), max(dates))
     latest = {(row["date"], row["method"]): row for row in stored}
-    [(plan_id, settlement_id)] = connection.execute(
+    [(plan_id, settlement_id, replan_id)] = connection.execute(
         "SELECT (SELECT coalesce(max(plan_id), 0) FROM plan_revisions), "
-        "(SELECT coalesce(max(settlement_id), 0) FROM settlement_revisions)"
+        "(SELECT coalesce(max(settlement_id), 0) FROM settlement_revisions), "
+        "(SELECT coalesce(max(replan_id), 0) FROM replan_revisions)"
     ).fetchall()
     plans = []
     settlements = []
+    replans = []
     curves = defaultdict(list)
     for entry in entries:
         current = latest.get((entry.plan["date"], entry.plan["method"]), {})
@@ -72,6 +75,14 @@ def store_entries(connection: Connection, site: str, entries: Sequence[Entry]) -
             plans.append(entry.plan | current)
             for table, own in entry.curves.items():
                 curves[table].append((plan_id, entry.edges, own))
+            for replan, own in entry.replans:
+                replan_id += 1
+                lineage = entry.plan["fingerprint"].split()[0]
+                owner = {"site": site, "date": entry.plan["date"], "method": entry.plan["method"]}
+                replans.append(replan | owner | {"replan_id": replan_id, "lineage": lineage})
+                curves["replan_runs"].append(
+                    (replan_id, entry.edges[entry.edges >= replan["start"]], own)
+                )
         if entry.settlement and entry.settlement["fingerprint"] != current.get(
             "settled_fingerprint"
         ):
@@ -80,6 +91,7 @@ def store_entries(connection: Connection, site: str, entries: Sequence[Entry]) -
             settlements.append(entry.settlement | ids)
             curves["realised_runs"].append((settlement_id, entry.edges, entry.realised))
     _insert(connection, "plan_revisions", plans)
+    _insert(connection, "replan_revisions", replans)
     _insert(connection, "settlement_revisions", settlements)
     for table, owners in curves.items():
         store_curves(connection, table, owners)

@@ -20,6 +20,8 @@ VIEWS = (
     "worst_cases",
     "yardsticks",
     "savings",
+    "replans",
+    "replan_schedules",
 )
 
 

@@ -9,12 +9,15 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from ipaddress import ip_address
+from math import gcd
 from pathlib import Path
+from typing import Any
 
 from prefect.settings import get_current_settings
 
 from flows.backfill import load_sites
 from flows.cli.terminal import Terminal
+from flows.dispatch import replanning_methods
 from flows.ledger.inputs import warehouse_path
 from flows.runtime import server
 from flows.runtime.server_process import child_process
@@ -22,6 +25,7 @@ from flows.runtime.tracker import plain_name
 from tasks.errors import InputError, PassingError
 from tasks.files import write_atomically
 from tasks.models.model import load_plant
+from tasks.site.fields import duration_text
 
 # Prefect can run late only what it had scheduled, which by default is three runs.
 RUNS_SCHEDULED_AHEAD = 31
@@ -30,12 +34,13 @@ RUNS_SCHEDULED_AHEAD = 31
 def serve(
     terminal: Terminal, paths: list[Path], host: str, port: int, warehouse: Path | None
 ) -> int:
-    entries = []
+    entries: list[list[Any]] = []
     for path, site in load_sites([path.absolute() for path in paths]):
         load_plant(site, path)
         store = warehouse_path(path, warehouse).absolute()
         cron = site.schedule.cron_line(site.horizon_days)
-        entries.append([plain_name(site.name), str(path), str(store), cron, site.timezone])
+        every = gcd(*replanning_methods(site).values())
+        entries.append([plain_name(site.name), str(path), str(store), cron, site.timezone, every])
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
@@ -45,8 +50,9 @@ def serve(
         else:
             url = stack.enter_context(_own_server(host, port))
         runner = stack.enter_context(_runner(url, entries))
-        for name, _, _, cron, timezone in entries:
-            terminal.say(f"{name}: plans at '{cron}' in {timezone}, and takes backfills")
+        for name, _, _, cron, timezone, every in entries:
+            again = f", again every {duration_text(every)}" if every else ""
+            terminal.say(f"{name}: plans at '{cron}' in {timezone}{again}, and takes backfills")
         terminal.say(
             f"Prefect UI: {settings.ui_url or url.removesuffix('/api')}  (Ctrl-C stops)", "bold"
         )
@@ -93,7 +99,7 @@ def _own_server(host: str, port: int) -> Iterator[str]:
 
 
 @contextmanager
-def _runner(url: str, entries: list[list[str]]) -> Iterator[subprocess.Popen]:
+def _runner(url: str, entries: list[list[Any]]) -> Iterator[subprocess.Popen]:
     # Flow runs import from their working folder first, and the user's may hold a flows.py.
     with tempfile.TemporaryDirectory() as empty:
         environment = dict(os.environ) | {

@@ -1,5 +1,7 @@
 """Which plans are current, and which jobs remain."""
 
+import time
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -19,7 +21,7 @@ from tasks.measured import Measured
 from tasks.models.model import model_of
 from tasks.plans import FAILED, Result
 from tasks.site.schema import HINDSIGHT
-from tasks.stored import INDEPENDENT, TERMS, settlement_details_in
+from tasks.stored import INDEPENDENT, TERMS, choice_in, settlement_details_in
 from tasks.yardsticks import Terms
 from warehouse.plans import Entry, Row
 
@@ -31,6 +33,11 @@ def actuals_fingerprint(actuals: Measured | None) -> str:
         return UNSETTLED
     finer = (actuals.pieces.edges, actuals.by_piece) if actuals.is_finer else ()
     return fingerprint(actuals.by_step, *finer)
+
+
+def lineage_of(row: Row) -> str:
+    """A live re-plan's fingerprint is that of the day's first plan, a space, and its turn."""
+    return row["fingerprint"].split()[0]
 
 
 def _settled_on(row: Row) -> str:
@@ -61,13 +68,14 @@ class Ledger:
         flow_run: str | None = None,
         is_independent: bool = False,
         spares_live: bool = False,
+        is_scheduled: bool = False,
     ) -> None:
         self.inputs, self.site = inputs, inputs.site
         self.archive = Archive(inputs)
         self.book = Book(inputs, self.archive, first, last)
         self.trail = Trail(self.archive, self.book, is_independent)
         self.jobs = Jobs(self.archive, self.book, self.trail)
-        self._spares_live = spares_live
+        self._spares_live, self._is_scheduled = spares_live, is_scheduled
         self._origin = {"flow_run": flow_run, "product_version": version("hedgewatt")}
         self._model = model_of(self.site)
 
@@ -127,16 +135,53 @@ class Ledger:
         seen = job.history or (job.actuals and job.actuals.by_step)
         if not seen:  # hindsight, without the actuals
             return self._settling_ticket(sound) if sound else None
-        problem, more = job.problem, [job.problem.recent] if job.problem.recent else []
-        planned = fingerprint(terms.key, problem.method, horizon, problem.start, seen, *more)
-        if sound and sound["fingerprint"] == planned:
+        problem = job.problem
+        more: list[object] = [problem.recent] if problem.recent else []
+        version = problem.method.forecast.version
+        more += [version] if version > 1 else []
+        if job.replans and self._is_live(horizon):
+            job = replace(job, replans=None)  # they are made when they are due
+        replans = [job.replans, job.real_start] if job.replans else []
+        planned = fingerprint(
+            terms.key, problem.method, horizon, problem.start, seen, *more, *replans
+        )
+        # What has been in force is never planned away.
+        is_under_way = sound and sound["is_live"] and horizon.start < time.time() < horizon.end
+        if sound and (
+            lineage_of(sound) == planned or (is_under_way and problem.method.replan_seconds)
+        ):
             return self._settling_ticket(sound, job)
         return Ticket(job, terms, planned, self._settlement_fingerprint(job, terms))
+
+    def _is_live(self, horizon: Horizon) -> bool:
+        return self._is_scheduled or horizon.end > time.time()
+
+    def replan_ticket(self, name: str, day: date, instant: int) -> Ticket | None:
+        """One re-plan of a horizon that is under way, unless one has been made for this turn."""
+        row = self.rows.get((name, day))
+        if not row or row["status"] == FAILED or name not in self.site.method_names:
+            return None
+        terms, horizon = self.archive.of(row), records.horizon_of(row)
+        job = self.jobs.job(name, horizon, terms)
+        if choice := choice_in(row):  # today's pick stands, whatever `auto` would say now
+            picked = job.rivals.get(choice.picked, job)
+            job = replace(
+                job, problem=picked.problem, history=picked.history, replans=picked.replans
+            )
+        if not (job.replans and horizon.start < instant < horizon.end):
+            return None
+        turn = bisect_right(job.replans.instants, instant)
+        revised = f"{lineage_of(row)} {turn}"
+        if not turn or row["fingerprint"] == revised:
+            return None
+        replans = replace(job.replans, instants=[instant])
+        job = replace(job, stored=self.book.result(row), replans=replans, actuals=None)
+        return Ticket(job, terms, revised, UNSETTLED)
 
     def _settlement_fingerprint(self, job: Job, terms: Terms) -> str:
         if job.actuals is None:
             return UNSETTLED
-        rivals = [(rival.problem.method, rival.history) for rival in job.rivals.values()]
+        rivals = [(r.problem.method, r.history, r.real_start) for r in job.rivals.values()]
         real_start = self.trail.start(job.name, terms, job.problem.horizon)
         version = [self._model.settlement_version] if self._model.settlement_version > 1 else []
         rest = fingerprint(terms.key, real_start, rivals, *version)
@@ -152,7 +197,12 @@ class Ledger:
         real_start = job.real_start if self._model.coast else row["start_state"]
         problem = replace(job.problem, start=row["start_state"])
         job = replace(
-            job, problem=problem, real_start=real_start, history=None, stored=self.book.result(row)
+            job,
+            problem=problem,
+            real_start=real_start,
+            history=None,
+            replans=None,
+            stored=self.book.result(row),
         )
         return Ticket(job, terms, row["fingerprint"], settled)
 
@@ -165,7 +215,7 @@ class Ledger:
         if self.trail.is_independent:
             plan["details"][INDEPENDENT] = True
         plan |= {
-            "start_state": job.problem.start,
+            "start_state": self.rows[key]["start_state"] if job.stored else job.problem.start,
             "settings": job.problem.site.plant_settings()
             | job.problem.method.model_dump(mode="json"),
             "fingerprint": ticket.plan_fingerprint,
@@ -178,12 +228,13 @@ class Ledger:
             plan,
             result.horizon.edges,
             records.plan_curves(result),
-            settlement if result.settlement or (job.stored and not job.actuals) else None,
+            settlement if result.settlement or (job.is_settling and not job.actuals) else None,
             records.schedule_curves(result.settlement.realised if result.settlement else {}),
             spares_live=self._spares_live,
-            is_settlement_only=job.stored is not None,
+            is_settlement_only=job.is_settling,
+            replans=records.replan_rows(result),
         )
-        row = (self.rows[key] if job.stored else plan) | {
+        row = (self.rows[key] if job.is_settling else plan) | {
             "realised_cost": settlement["realised_cost"],
             "violations": settlement["violations"],
             "settled_state": settlement["end_state"],

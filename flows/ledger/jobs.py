@@ -6,18 +6,19 @@ from datetime import date
 from pathlib import Path
 
 from flows.ledger.archive import Archive
-from flows.ledger.book import Book
+from flows.ledger.book import MEMORY, Book
 from flows.ledger.trail import Trail
 from tasks.chain import Job
 from tasks.errors import InputError, suggest
 from tasks.evaluate.auto import candidates, choose
-from tasks.evaluate.track_record import track_record
+from tasks.evaluate.track_record import last_ends, track_record
 from tasks.forecast.base import forecaster_of
 from tasks.forecast.history import History, MissingDataError
 from tasks.horizon import Horizon
 from tasks.measured import Measured
 from tasks.models.model import model_of
-from tasks.plans import Problem
+from tasks.plans import Problem, State
+from tasks.replanning import Replans, due_instants
 from tasks.site.auto import AUTO, Auto
 from tasks.site.schema import HINDSIGHT, Method, Site
 from tasks.yardsticks import Terms
@@ -90,15 +91,32 @@ class Jobs:
         real_start = self._trail.start(name, own, horizon) if model_of(site).coast else start
         notices = self._trail.notices(name, horizon)
 
-        def job_of(label: str, method: Method) -> Job:
+        def job_of(label: str, method: Method, start: State, real_start: State) -> Job:
             history = None if name == HINDSIGHT else self.history(method, horizon, own)
             recent = self._recent(method, horizon, own, cutoff)
             problem = Problem(site, own.plant, horizon, start, method, recent)
-            return Job(label, problem, history, actuals, real_start, notices)
+            replans = _replans(method, horizon, own)
+            return Job(label, problem, history, actuals, real_start, notices, replans=replans)
 
         if name != AUTO:
-            return job_of(name, site.methods.get(name) or site.plain_method())
-        rivals = {label: job_of(label, method) for label, method in self._candidates.items()}
-        record = track_record(self._book.before(AUTO, horizon.date, self._auto.days), cutoff)
-        choice = choose(self._auto, list(rivals), record)
-        return replace(rivals[choice.picked], name=AUTO, choice=choice, rivals=rivals)
+            return job_of(name, site.methods.get(name) or site.plain_method(), start, real_start)
+        earlier = self._book.before(AUTO, horizon.date, self._auto.days)
+        ends = {} if self._trail.is_independent else last_ends(earlier[-MEMORY.days :])
+        rivals = {}
+        for label, method in self._candidates.items():
+            its_start = real_start
+            if label in ends:
+                its_start = model_of(site).start_state(site, own.plant, horizon, [ends[label]])
+            rivals[label] = job_of(label, method, its_start, its_start)
+        choice = choose(self._auto, list(rivals), track_record(earlier, cutoff))
+        job = job_of(AUTO, self._candidates[choice.picked], start, real_start)
+        return replace(job, choice=choice, rivals=rivals)
+
+
+def _replans(method: Method, horizon: Horizon, terms: Terms) -> Replans | None:
+    """All of a horizon's re-plans, as a backfill simulates them."""
+    if not method.replan_seconds:
+        return None
+    span = horizon.start, horizon.end
+    readings = {name: terms.readings[name].overlapping(*span) for name in terms.site.needs()}
+    return Replans(due_instants(horizon, method.replan_seconds), readings)

@@ -122,3 +122,22 @@ def _pairs(curves: Curves) -> tuple[dict[str, Any], dict[str, Any]]:
         {name: rows[0] for (name,), rows in curves.items()},
         {name: rows[1] for (name,), rows in curves.items()},
     )
+
+
+def replan_rows(result: Result) -> list[tuple[Row, Curves]]:
+    """Each re-plan's columns, and its curves over the last steps of the horizon."""
+    return [
+        (
+            {
+                "made_at": each.made_at,
+                "start": int(result.horizon.edges[each.first_step]),
+                "status": each.status,
+                "objective": each.objective,
+                "solve_seconds": each.solve_seconds,
+                "message": each.message,
+                "start_state": each.start_state,
+            },
+            schedule_curves(each.schedule),
+        )
+        for each in result.plan.replans
+    ]

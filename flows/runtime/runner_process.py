@@ -3,16 +3,20 @@
 import json
 import os
 import sys
+from datetime import date, datetime, time
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from flows.runtime.server_process import stop_with_parent
 
 RUNS_AT_ONCE = 4
 
 
-def deployments(name: str, path: str, warehouse: str, cron: str, timezone: str) -> list[Any]:
+def deployments(
+    name: str, path: str, warehouse: str, cron: str, timezone: str, replan_seconds: int
+) -> list[Any]:
     from prefect.flows import load_flow_from_entrypoint
-    from prefect.schedules import Cron
+    from prefect.schedules import Cron, Interval
     from prefect.types.entrypoint import EntrypointType
 
     # By the names under which the deployments' own runs will load them.
@@ -23,7 +27,7 @@ def deployments(name: str, path: str, warehouse: str, cron: str, timezone: str) 
         "entrypoint_type": EntrypointType.MODULE_PATH,
         "tags": [name],
     }
-    return [
+    found = [
         dispatch_flow.to_deployment(
             schedule=Cron(cron, timezone=timezone),
             parameters={"site": path, "warehouse": warehouse},
@@ -31,9 +35,16 @@ def deployments(name: str, path: str, warehouse: str, cron: str, timezone: str) 
         ),
         backfill_flow.to_deployment(parameters={"sites": [path], "warehouse": warehouse}, **common),
     ]
+    if replan_seconds:
+        replan_flow: Any = load_flow_from_entrypoint("flows.prefect_flows.replan_flow")
+        midnight = datetime.combine(date.today(), time(), ZoneInfo(timezone))
+        schedule = Interval(replan_seconds, anchor_date=midnight, timezone=timezone)
+        parameters = {"site": path, "warehouse": warehouse}
+        found.append(replan_flow.to_deployment(schedule=schedule, parameters=parameters, **common))
+    return found
 
 
-def main(sites: list[list[str]]) -> None:
+def main(sites: list[list[Any]]) -> None:
     stop_with_parent()
     import asyncio
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import BaseFileLock, FileLock
 from prefect import get_client, runtime
 from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
 
@@ -22,6 +22,10 @@ def own_date(site: Site) -> date:
     )
 
 
+def site_lock(site: Site, warehouse: Path) -> BaseFileLock:
+    return FileLock(warehouse.parent / ".hedgewatt" / f"{file_name(site.name)}.lock")
+
+
 @contextmanager
 def in_turn(site: Site, warehouse: Path, day: date) -> Iterator[list[date]]:
     """Let one of a site's runs work at a time, and give the earlier dates that are still due.
@@ -29,7 +33,7 @@ def in_turn(site: Site, warehouse: Path, day: date) -> Iterator[list[date]]:
     Late runs all start together, in any order. Whichever comes first plans the dates before its
     own, and their runs then find those plans current. No run waits for one that has no slot.
     """
-    with FileLock(warehouse.parent / ".hedgewatt" / f"{file_name(site.name)}.lock"):
+    with site_lock(site, warehouse):
         due = {"before_": runtime.flow_run.scheduled_start_time}
         with get_client(sync_client=True) as client:
             waiting = client.read_flow_runs(

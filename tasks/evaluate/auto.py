@@ -12,6 +12,7 @@ from tasks.site.schema import Method, Site
 
 LEAST_DAYS = 7  # of results, before the default can lose its place
 CLEAR_LEAD = 2.0  # standard errors. With several rivals, one would lead by less through luck alone.
+WEEK, LEAST_WEEKS = 7, 4
 REGRESSION, ROLLING = {"kind": "regression"}, {"kind": "rolling"}
 # From `nominal`, the default, to the most cautious. Each model takes those that it can.
 BUILT_IN: dict[str, tuple[dict, dict]] = {
@@ -29,16 +30,23 @@ BUILT_IN: dict[str, tuple[dict, dict]] = {
 
 
 def candidates(site: Site) -> dict[str, Method]:
-    if names := (site.auto or Auto()).candidates:
-        return {name: site.methods[name] for name in names}
+    settings = site.auto or Auto()
+    if settings.candidates:
+        return {name: _enabled(site.methods[name], settings) for name in settings.candidates}
     usable = {
         name: {"forecast": forecast, "uncertainty": uncertainty}
         for name, (forecast, uncertainty) in BUILT_IN.items()
         if uncertainty["kind"] in site.takes_sets
     }
-    return {
-        name: site.plain_method(**keys) for name, keys in {**usable, **site.own_candidates}.items()
-    }
+    return {name: site.plain_method(**keys) for name, keys in site.candidates(usable).items()}
+
+
+def _enabled(method: Method, settings: Auto) -> Method:
+    """With what the plant can do, unless the method says otherwise."""
+    abilities = settings.abilities()
+    return method.model_copy(
+        update={k: abilities[k] for k in abilities.keys() - method.model_fields_set}
+    )
 
 
 def choose(settings: Auto, names: Sequence[str], record: Sequence[Scores]) -> Choice:
@@ -72,7 +80,7 @@ def choose(settings: Auto, names: Sequence[str], record: Sequence[Scores]) -> Ch
 def _results(names: Sequence[str], days: Sequence[Scores]) -> tuple[Floats, Floats]:
     """Costs by [candidate, day], and each candidate's share of days with a violation."""
     # A failed plan counts as that day's dearest, with a violation.
-    table = [[day.get(name, (np.nan, 1)) for name in names] for day in days]
+    table = [[day.get(name, (np.nan, 1))[:2] for name in names] for day in days]
     cost, violations = np.array(table, dtype=float).T
     return np.where(np.isnan(cost), np.nanmax(cost, axis=0), cost), (violations > 0).mean(axis=1)
 
@@ -81,5 +89,9 @@ def _is_clearly_cheaper(cost: Floats, default: int) -> Flags:
     saving = cost[default] - cost
     days = cost.shape[1]
     error = saving.std(axis=1) / np.sqrt(max(days - 1, 1))
+    if (weeks := days // WEEK) >= LEAST_WEEKS:
+        # A peak paid today and not tomorrow, or energy kept overnight, is no noise over a week.
+        weekly = saving[:, days % WEEK :].reshape(len(cost), weeks, WEEK).mean(axis=2)
+        error = weekly.std(axis=1) / np.sqrt(weeks - 1)
     rounding = 1e-9 * np.abs(cost[default]).mean()
     return saving.mean(axis=1) > CLEAR_LEAD * error + rounding

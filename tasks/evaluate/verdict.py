@@ -11,7 +11,7 @@ from tasks.evaluate.bootstrap import LEAST_DATES, block_sums, interval_of_sum
 from tasks.evaluate.comparison import Comparison, headline, savings_of
 from tasks.evaluate.figures import money, percent
 from tasks.evaluate.totals import by_date, gap_closed, savings
-from tasks.site.schema import HINDSIGHT, NOMINAL
+from tasks.site.schema import HINDSIGHT, NOMINAL, Site
 from tasks.stored import settlement_details_in
 
 WORST_SHARE = 0.1
@@ -90,15 +90,20 @@ def _standing(name: str, costs: pd.DataFrame, plans: Sequence[Mapping[str, Any]]
 
 
 def range_verdict(
-    plans: Sequence[Mapping[str, Any]], comparison: Comparison | None, currency: str
+    plans: Sequence[Mapping[str, Any]], comparison: Comparison | None, site: Site
 ) -> list[str]:
     """First against the plant's own controller, where the model has one, and then among methods."""
-    found = standings(plans)
+    found, currency = standings(plans), site.currency
     if comparison is None:
         return verdict(found, currency)
     has_rivals = any(s.method not in (NOMINAL, HINDSIGHT) and s.saved is not None for s in found)
     among_methods = verdict(found, currency) if has_rivals else []
-    return headline(comparison, savings_of(by_date(plans), comparison), currency) + among_methods
+    saved = savings_of(by_date(plans), comparison)
+    first, *rest = headline(comparison, saved, currency)
+    totals = [saving.total for name, saving in saved.items() if name != HINDSIGHT]
+    if totals and round(max(totals), 2) < 0 and (keys := site.untried_keys()):
+        first += f" If the plant can do it, try {' or '.join(keys)} under [method.auto]."
+    return [first, *rest, *among_methods]
 
 
 def verdict(found: Sequence[Standing], currency: str) -> list[str]:

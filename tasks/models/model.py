@@ -1,6 +1,6 @@
 """What a plant model gives the pipeline."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 from importlib import import_module
@@ -12,7 +12,7 @@ from tasks.errors import InputError
 from tasks.horizon import Horizon
 from tasks.measured import Measured
 from tasks.models import MODELS
-from tasks.plans import Earlier, Plan, Problem, Settlement, State
+from tasks.plans import Earlier, Plan, Problem, Schedule, Settlement, State
 from tasks.report.presenter import Presenter
 from tasks.site.schema import Method, Site
 from tasks.uncertainty.base import Uncertainty
@@ -66,6 +66,18 @@ class Yardsticks(Generic[SiteT, PlantT, StateT, MethodT]):
 
 
 @dataclass(frozen=True)
+class Replanning(Generic[SiteT, PlantT, StateT, MethodT]):
+    # The first step, from a given one on, at which a plan can give way, and the state there.
+    reached: Callable[
+        [Posed[SiteT, PlantT, StateT, MethodT], Plan[StateT], Measured, int], tuple[int, StateT]
+    ]
+    # The quantities that are stored of each re-plan. By default all.
+    decisions: Collection[str] | None = None
+    # The details of a schedule that is joined from several plans, where they differ from the first's.
+    details: Callable[[PlantT, Schedule], dict[str, Any]] | None = None
+
+
+@dataclass(frozen=True)
 class Model(Generic[SiteT, PlantT, StateT, MethodT]):
     """Its four types tie its functions together, so mypy checks each against the others."""
 
@@ -95,6 +107,12 @@ class Model(Generic[SiteT, PlantT, StateT, MethodT]):
     coast: Callable[[Posed[SiteT, PlantT, StateT, MethodT], Measured], StateT] | None = None
     # Optional: what its plans are compared with.
     yardsticks: Yardsticks[SiteT, PlantT, StateT, MethodT] | None = None
+    # Optional: how its horizon is planned again.
+    replanning: Replanning[SiteT, PlantT, StateT, MethodT] | None = None
+    # Optional: what the energy in its stores is worth at a horizon's end.
+    stored_value: (
+        Callable[[Posed[SiteT, PlantT, StateT, MethodT], StateT, Measured], float] | None
+    ) = None
     # Raise this when the same plan and actuals should be settled differently.
     settlement_version: int = 1
 

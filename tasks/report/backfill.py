@@ -67,7 +67,7 @@ def backfill_page(site: Site, plans: Plans, comparison: Comparison | None = None
     return page(
         title=f"{site.name}, {min(dates)} to {max(dates)}",
         subtitle=f"{site.model} model · costs in {site.currency}, out of sample",
-        verdict=range_verdict(plans, comparison, site.currency),
+        verdict=range_verdict(plans, comparison, site),
         tables=[*tables, *_worst_dates(costs), *_picks(plans)],
         failures=[
             f"{name} failed on {date_ranges(sorted(days))}, which its cost leaves out."

@@ -1,10 +1,10 @@
 """`[method.auto]`: what the built-in chooser aims at."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from tasks.site.fields import Fraction, Name, Section
+from tasks.site.fields import Fraction, Name, PartOfDay, Section
 
 AUTO = "auto"
 MOST_DAYS = 366
@@ -21,3 +21,11 @@ class Auto(Section):
     """How many past days' results it weighs."""
     candidates: Annotated[list[Name], Field(min_length=1)] | None = None
     """The site's methods to choose from, the first being the default. By default a built-in list."""
+    control: Literal["feedback"] | None = None
+    """Microgrid: the plant can follow `feedback` levels, and its own simple controllers."""
+    replan: PartOfDay | None = None
+    """Turbine or microgrid: the plant can take a new plan this often."""
+
+    def abilities(self) -> dict[str, Any]:
+        """What the plant can do, as a method's keys."""
+        return self.model_dump(include={"control", "replan"}, exclude_none=True)

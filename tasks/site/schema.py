@@ -17,6 +17,7 @@ from tasks.site.series import Series
 from tasks.site.units import Kind, conversion
 
 NOMINAL, HINDSIGHT = "nominal", "hindsight"
+Candidates = Mapping[str, Mapping[str, Any]]  # methods by name, as a site file would give them
 DEMANDS = {"power": "the demand for power", "heat": "the demand for heat"}
 PARTS = {Kind.POWER: "a load of its own", Kind.PRICE: "a price", Kind.FLOW: "an inflow"}
 
@@ -32,6 +33,10 @@ class Method(Section):
         default_factory=lambda: set_kinds()["none"](kind="none")
     )
     """What to plan for. By default the forecast's mean."""
+
+    @property
+    def replan_seconds(self) -> int | None:
+        return None
 
     @property
     def error_days(self) -> int:
@@ -56,8 +61,6 @@ class Site(Section):
     horizon_days: ClassVar[int] = 1
     settles_finely: ClassVar[bool] = False  # at the readings' resolution, if finer than its step
     takes_sets: ClassVar[tuple[str, ...]] = ("none",)  # by kind
-    # More methods for `auto` to choose from, as a site file would give them.
-    own_candidates: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
 
     format: Literal[1] = 1
     """The version of the site file format."""
@@ -117,6 +120,14 @@ class Site(Section):
         """How many past days its solver wants to see, besides the forecast."""
         return 0
 
+    def candidates(self, usual: Candidates) -> Candidates:
+        """What `auto` chooses from, the default first, given those that suit any model."""
+        return usual
+
+    def untried_keys(self) -> list[str]:
+        """Keys of `[method.auto]` that no method has, and that might beat a simple controller."""
+        return []
+
     def optional_series(self) -> list[str]:
         """The names that it would read if they were there."""
         return ["heat"]
@@ -175,6 +186,18 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _check_references(self) -> Self:
+        for key in self.auto.abilities() if self.auto else ():
+            if key not in self.method_class().model_fields:
+                raise ValueError(
+                    f"method.auto.{key}: the {self.model} model does not take this key"
+                )
+        replans = {f"method.{name}": method.replan_seconds for name, method in self.method.items()}
+        replans["method.auto"] = (
+            int(self.auto.replan.total_seconds()) if self.auto and self.auto.replan else None
+        )
+        for key, seconds in replans.items():
+            if seconds and (seconds % self.step_seconds or seconds < 60):
+                raise ValueError(f"{key}.replan: must be whole steps, and at least a minute")
         for name in (self.auto.candidates or ()) if self.auto else ():
             if name not in self.methods:
                 raise ValueError(

@@ -1,7 +1,7 @@
 """The site file of the `hydrothermal` model."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -57,9 +57,6 @@ class Method(schema.Method):
 class Site(schema.Site):
     horizon_days: ClassVar[int] = 7
     takes_sets: ClassVar[tuple[str, ...]] = ("none", "var", "budget")
-    own_candidates: ClassVar[Mapping[str, Mapping[str, Any]]] = {
-        "VAR set": {"forecast": {"kind": "var"}, "uncertainty": {"kind": "var"}}
-    }
 
     system: System
     """The tables that describe the system."""
@@ -77,6 +74,9 @@ class Site(schema.Site):
             for name, series in self.series.items()
             if name != "power" and not series.known_ahead
         ]
+
+    def candidates(self, usual: schema.Candidates) -> schema.Candidates:
+        return {**usual, "VAR set": {"forecast": {"kind": "var"}, "uncertainty": {"kind": "var"}}}
 
     def needs(self) -> dict[str, Kind]:
         return {"power": Kind.POWER} | dict.fromkeys(self.inflows, Kind.FLOW)

@@ -3,7 +3,7 @@
 from solvers.microgrid import Microgrid
 from tasks.models.microgrid import example, optimum, plan, report, settle, state, tables, yardsticks
 from tasks.models.microgrid.site import Method, Site
-from tasks.models.model import Model, Yardsticks
+from tasks.models.model import Model, Replanning, Yardsticks
 from tasks.report.presenter import Presenter
 
 MODEL: Model[Site, Microgrid, state.State, Method] = Model(
@@ -23,5 +23,7 @@ MODEL: Model[Site, Microgrid, state.State, Method] = Model(
         yardsticks.metered,
         yardsticks.meters_lacking,
     ),
+    replanning=Replanning(settle.reached),
+    stored_value=settle.stored_value,
     settlement_version=2,
 )

@@ -1,102 +1,201 @@
 """Plan a microgrid's horizon, and audit the plan."""
 
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
 from solvers import microgrid as solver
-from tasks.forecast.demand import is_renewable
-from tasks.models.microgrid.peak import floor_kw
+from solvers.divergence import worst_distribution
+from solvers.microgrid.policy_audit import audit_policy
+from tasks.evaluate.comparison import IDLE
+from tasks.models.microgrid.course import corners
+from tasks.models.microgrid.feedback import policy_orders
 from tasks.models.microgrid.schedule import (
+    BANDS,
     IMPORT_CAP,
+    NOTICEABLE_KW,
+    RULE_QUANTITIES,
     conditions_of,
     decision_in,
     demands_in,
     dispatch_in,
+    implied_bands,
+    orders_in,
+    rule_of,
     shortage_warnings,
     shortages,
     to_schedule,
 )
+from tasks.models.microgrid.search import Search
 from tasks.models.microgrid.state import Problem, State, planned_end, solver_start
-from tasks.plans import (
-    FEASIBLE,
-    OPTIMAL,
-    Notice,
-    Plan,
-)
-from tasks.site.equipment import limit
+from tasks.plans import FEASIBLE, OPTIMAL, Notice, Plan, Schedule
 from tasks.uncertainty.base import Uncertainty
-from tasks.uncertainty.divergence import Kl, KlChance
+from tasks.uncertainty.divergence import Kl
 
 
 def solve(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
-    plant, start = problem.plant, solver_start(problem.plant, problem.start)
-    floor = floor_kw(problem, uncertainty.forecast)
-    found = _search(problem, uncertainty, replace(start, peak_kw=floor))
-    schedule = to_schedule(plant, found.conditions, found.decision, found.dispatch)
-    # The search took import up to the floor as paid for, but the day that first draws it pays.
-    peak_kw = float(found.dispatch.import_kw.max())
-    owed = plant.peak_charge * max(min(peak_kw, floor) - start.peak_kw, 0.0)
-    if plant.peak_charge:
-        schedule[IMPORT_CAP] = np.full(len(problem.horizon), max(floor, peak_kw))
-    if found.programme:
-        found.programme.offset += owed
-    details: dict[str, Any] = {"rounds": found.rounds} | shortages(problem, found.dispatch)
+    if problem.method.controller:
+        plan = _controlled(problem, uncertainty, problem.method.controller)
+    elif problem.method.control == "feedback":
+        plan = _with_feedback(problem, uncertainty)
+    else:
+        plan = _scheduled(problem, uncertainty)
+    if problem.method.replan:  # a later plan's outputs must not reach back into this one's steps
+        bands = implied_bands(problem.plant, plan.schedule, problem.horizon.hours)
+        for unit, own in zip(problem.plant.units, bands, strict=True):
+            if unit.ramp_kw_per_hour is not None:
+                plan.schedule.update(
+                    {(unit.name, name): kw for name, kw in zip(BANDS, own, strict=True)}
+                )
+    return plan
+
+
+def _scheduled(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
+    search = Search.of(problem, uncertainty, problem.method.look_ahead)
+    found = search.kept(search.plan(uncertainty))
+    plan = _plan_of(problem, found.conditions, found.decision, found.dispatch)
+    if problem.plant.peak_charge:
+        cap_kw = max(search.start.peak_kw, float(found.dispatch.import_kw.max()))
+        plan.schedule[IMPORT_CAP] = np.full(len(problem.horizon), cap_kw)
+    details: dict[str, Any] = {"rounds": found.rounds} | plan.details
     if uncertainty.uses_scenarios:
-        details["scenario_costs"] = (found.scenario_costs + owed).tolist()
+        details["scenario_costs"] = found.scenario_costs.tolist()
         details["worst_probabilities"] = found.worst_probabilities.tolist()
-    return Plan(
+    return replace(
+        plan,
         status=OPTIMAL if found.is_optimal else FEASIBLE,
-        objective=found.objective + owed,
-        bound=found.bound + owed if np.isfinite(found.bound) else None,
-        schedule=schedule,
-        end_state=planned_end(problem, found.decision, found.dispatch),
+        objective=found.objective,
+        bound=found.bound if np.isfinite(found.bound) else None,
         details=details,
-        warnings=list(map(Notice, shortage_warnings(problem, found.dispatch, "The plan leaves"))),
         programme=found.programme,
     )
 
 
-def _search(problem: Problem, uncertainty: Uncertainty, start: solver.Start) -> solver.Plan:
+def _with_feedback(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
+    orders, found = policy_orders(problem, uncertainty)
+    plan = _expected_path(problem, problem.plant, orders, uncertainty)
+    if _is_short(problem, plan.schedule) and orders.levels:
+        # The optimiser says why if no plan can do. Otherwise the stores keep to its path.
+        found = Search.of(problem, uncertainty, timedelta(0)).plan(uncertainty)
+        levels = solver.Levels(*np.maximum(orders.levels, found.decision.stored_kwh))
+        cap_kw = np.maximum(orders.import_cap_kw, found.dispatch.import_kw.max())
+        units: dict[str, Any] = {"is_on": found.decision.is_on, "unit_kw": found.dispatch.unit_kw}
+        orders = replace(orders, levels=levels, import_cap_kw=cap_kw, **units)
+        plan = _expected_path(problem, problem.plant, orders, uncertainty)
+    plan.schedule.update(_table_of(problem, orders))
+    plan = _priced(problem, uncertainty, plan)
+    is_optimal = found is None or found.is_optimal
+    return replace(
+        plan,
+        status=OPTIMAL if is_optimal else FEASIBLE,
+        programme=found.programme if found else None,
+    )
+
+
+def _controlled(problem: Problem, uncertainty: Uncertainty, controller: str) -> Plan[State]:
+    plant, rule = problem.plant, rule_of(controller)
+    orders = solver.Orders.by_rule(plant, problem.horizon.hours, rule)
+    plan = _expected_path(
+        problem, plant.with_stores_at_rest() if controller == IDLE else plant, orders, uncertainty
+    )
+    if problem.method.control == "feedback" and controller != IDLE:
+        cap_kw = np.minimum(orders.import_cap_kw, plant.import_kw)
+        plan.schedule.update(_table_of(problem, replace(orders, import_cap_kw=cap_kw)))
+        if rule in RULE_QUANTITIES:
+            always = np.ones(len(problem.horizon))
+            plan.schedule.update(
+                {(unit.name, RULE_QUANTITIES[rule]): always for unit in plant.units}
+            )
+    return plan
+
+
+def _expected_path(
+    problem: Problem, plant: solver.Microgrid, orders: solver.Orders, uncertainty: Uncertainty
+) -> Plan[State]:
+    expected = conditions_of(problem.site, problem.horizon, uncertainty.forecast.mean)
+    done = solver.replay(plant, orders, expected, solver_start(plant, problem.start))
+    return replace(
+        _plan_of(problem, expected, done.decision, done.dispatch), objective=done.bill.total
+    )
+
+
+def _plan_of(
+    problem: Problem,
+    conditions: solver.Conditions,
+    decision: solver.Decision,
+    dispatch: solver.Dispatch,
+) -> Plan[State]:
+    return Plan(
+        status=OPTIMAL,
+        schedule=to_schedule(problem.plant, conditions, decision, dispatch),
+        end_state=planned_end(problem, decision, dispatch),
+        details=dict(shortages(problem, dispatch)),
+        warnings=list(map(Notice, shortage_warnings(problem, dispatch, "The plan leaves"))),
+    )
+
+
+def _is_short(problem: Problem, schedule: Schedule) -> bool:
+    """Whether it leaves demand unserved that has no price."""
+    plant = problem.plant
+    prices = {"power_kw": plant.unserved_power_price, "heat_kw": plant.unserved_heat_price}
+    return any(
+        price is None and schedule["unserved", n].max() > NOTICEABLE_KW
+        for n, price in prices.items()
+    )
+
+
+def _table_of(problem: Problem, orders: solver.Orders) -> Schedule:
+    assert orders.levels is not None
+    table = {
+        (store.name, name): rows[number]
+        for number, store in enumerate(problem.plant.stores)
+        for name, rows in orders.levels._asdict().items()
+    }
+    has_cap = problem.site.grid and np.isfinite(orders.import_cap_kw).all()
+    return table | ({IMPORT_CAP: orders.import_cap_kw} if has_cap else {})
+
+
+def _priced(problem: Problem, uncertainty: Uncertainty, plan: Plan[State]) -> Plan[State]:
+    """With the objective of the method's set: the table's cost on its scenarios or its corners."""
     plant, forecast, settings = problem.plant, uncertainty.forecast, uncertainty.settings
-    strategy = solver.Strategy(problem.method.fixed_output, problem.method.units_on)
-    rules = start, problem.site.solver.limits(), strategy
-    if uncertainty.uses_scenarios:
-        ball = settings if isinstance(settings, Kl) else Kl(kind="kl", radius=0)
-        plan = solver.plan_benders if ball.algorithm == "benders" else solver.plan_kl
-        scenarios = conditions_of(problem.site, problem.horizon, forecast.scenarios)
-        return plan(plant, scenarios, forecast.probabilities, ball.radius, *rules)
-    if not uncertainty.upper:
-        return solver.plan_known(
-            plant, conditions_of(problem.site, problem.horizon, forecast.mean), *rules
-        )
-    # No interval can make the sun or the wind draw more than they ever have.
-    floor = {
-        name: np.minimum(rows.min(axis=0), 0)
-        for name, rows in forecast.samples.items()
-        if is_renewable(name)
-    }
-    lower = uncertainty.lower | {
-        name: np.maximum(uncertainty.lower[name], floor[name]) for name in floor
-    }
-    low, high = (
-        conditions_of(problem.site, problem.horizon, lower),
-        conditions_of(problem.site, problem.horizon, uncertainty.upper),
+    orders = orders_in(plant, plan.schedule, problem.horizon.hours)
+
+    def cost_on(values: dict[str, Any]) -> float:
+        conditions = conditions_of(problem.site, problem.horizon, values)
+        return solver.replay(
+            plant, orders, conditions, solver_start(plant, problem.start)
+        ).bill.total
+
+    if uncertainty.upper:
+        return replace(plan, objective=max(map(cost_on, corners(uncertainty))))
+    if not uncertainty.uses_scenarios:
+        return plan
+    numbers = range(len(forecast.probabilities))
+    costs = np.array(
+        [cost_on({n: rows[k] for n, rows in forecast.scenarios.items()}) for k in numbers]
     )
-    if not isinstance(settings, KlChance):
-        return solver.plan_box(plant, low, high, *rules)
-    budget = limit(settings.price_budget)
-    return solver.plan_known(
-        plant, replace(high, buy=low.buy, sell=low.sell), *rules, high.buy - low.buy, budget
+    weights = worst_distribution(
+        costs, forecast.probabilities, settings.radius if isinstance(settings, Kl) else 0.0
     )
+    details = {"scenario_costs": costs.tolist(), "worst_probabilities": weights.tolist()}
+    return replace(plan, objective=float(weights @ costs), details=plan.details | details)
 
 
 def audit(problem: Problem, plan: Plan[State]) -> list[str]:
-    plant, schedule = problem.plant, plan.schedule
-    parts = (
-        demands_in(schedule, problem.horizon.hours),
-        decision_in(plant, schedule),
-        dispatch_in(plant, schedule),
+    plant, schedule, hours = problem.plant, plan.schedule, problem.horizon.hours
+    start, demands = solver_start(plant, problem.start), demands_in(schedule, hours)
+    path = decision_in(plant, schedule), dispatch_in(plant, schedule)
+    if problem.method.control == "schedule" and not problem.method.controller:
+        return solver.audit(plant, demands, *path, start)
+    # Under the law, the import cap and the load come before a store's final or lowest level.
+    unbound = tuple(
+        replace(store, final_kwh=0.0, min_kwh=0.0, capacity_kwh=max(store.capacity_kwh, level))
+        for store, level in zip(plant.stores, start.stored_kwh, strict=True)
     )
-    return solver.audit(plant, *parts, solver_start(plant, problem.start))
+    found = solver.audit(replace(plant, stores=unbound), demands, *path, start)
+    orders = orders_in(plant, schedule, hours)
+    if orders.levels:
+        found += audit_policy(plant, demands, orders.levels, orders.import_cap_kw, *path, start)
+    return found

@@ -6,16 +6,28 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from solvers.arrays import Floats
+from solvers.microgrid import Levels
 from tasks.forecast.demand import net_kw
 from tasks.models.microgrid.site import Site
 from tasks.plans import Result, Schedule
-from tasks.report.charts import COLOURS, GREY, INK, Panel, label, step_line, time_axis
+from tasks.report.charts import (
+    COLOURS,
+    GREY,
+    INK,
+    Panel,
+    elapsed_hours,
+    label,
+    step_band,
+    step_line,
+    time_axis,
+)
 from tasks.report.day import Day
 from tasks.report.panels import commitment_panel, schedule_panel, stack
+from tasks.site.equipment import Store
 
 
 def panels(day: Day[Site]) -> list[Panel]:
-    found = commitment_panel(day)
+    found = _level_panels(day) + commitment_panel(day)
     for store in day.site.battery + day.site.heat_store:
         found += schedule_panel(
             day,
@@ -45,6 +57,51 @@ def panels(day: Day[Site]) -> list[Panel]:
             )
             found.append(Panel(f"Scenario weights: {result.name}", partial(_draw_weights, result)))
     return found
+
+
+def _level_panels(day: Day[Site]) -> list[Panel]:
+    note = (
+        "Outside the bands it stores any surplus and covers any load. An import cap overrides them."
+    )
+    return [
+        Panel(
+            f"Levels: {store.name}, under {result.name}",
+            partial(_draw_levels, day, result, store),
+            note,
+        )
+        for result in day.sound
+        for store in day.site.battery + day.site.heat_store
+        if (store.name, "hold_kwh") in result.plan.schedule
+    ]
+
+
+def _draw_levels(day: Day[Site], result: Result, store: Store, axes: Axes) -> None:
+    horizon, schedule = day.horizon, result.plan.schedule
+    charge_to, hold, absorb_to, sell_to = (schedule[store.name, name] for name in Levels._fields)
+    full = np.full(len(horizon), store.capacity_kwh)
+    for low, high, name, colour in (
+        (0 * full, charge_to, "charges", COLOURS[0]),
+        (charge_to, hold, "holds", COLOURS[4]),
+        (np.minimum(absorb_to, sell_to), sell_to, "takes no surplus", GREY),
+        (sell_to, full, "sells", COLOURS[2]),
+    ):
+        if (high > low).any():
+            step_band(axes, horizon, low, high, name, colour, 0.3)
+    paths = {"expected": schedule} | (
+        {"real": result.settlement.realised} if result.settlement else {}
+    )
+    for name, flows in paths.items():
+        dashes = "--" if name == "expected" else "-"
+        axes.plot(
+            elapsed_hours(horizon)[1:],
+            flows[store.name, "stored_kwh"],
+            dashes,
+            color=INK,
+            lw=1.4,
+            label=name,
+        )
+    axes.set_ylim(-0.02 * store.capacity_kwh, 1.02 * store.capacity_kwh)
+    time_axis(axes, horizon, "Stored (kWh)")
 
 
 def _draw_supply(day: Day[Site], result: Result, kind: str, axes: Axes) -> None:

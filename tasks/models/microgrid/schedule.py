@@ -7,6 +7,7 @@ import numpy as np
 from solvers import microgrid as solver
 from solvers.arrays import Floats
 from solvers.errors import SolveError
+from solvers.microgrid.unit_runs import bands_kw
 from solvers.parts import values_of
 from tasks.forecast.demand import renewable_kw
 from tasks.horizon import Horizon
@@ -32,6 +33,14 @@ DEMANDS = {
     "renewable_kw": ("renewables", "power_kw"),
 }
 IMPORT_CAP = ("grid", "import_cap_kw")
+BANDS = ("lowest_kw", "highest_kw", "most_kw")
+# A unit that follows a rule has this quantity, and its `is_on` is only what is expected.
+RULE_QUANTITIES = {
+    solver.Rule.HEAT_LED: "follows_heat",
+    solver.Rule.POWER_LED: "follows_power",
+    solver.Rule.FLAT_OUT: "runs_flat_out",
+    solver.Rule.BACKUP: "is_backup",
+}
 STORE_QUANTITIES = ("charge_kw", "discharge_kw", "stored_kwh")
 
 
@@ -82,7 +91,15 @@ def orders_in(plant: solver.Microgrid, schedule: Schedule, hours: Floats) -> sol
     store_kw = decision.charge_kw - decision.discharge_kw
     made_kw = values_of(plant.units, "heat_ratio") @ dispatch.unit_kw + dispatch.boiler_kw
     dumped_kw = made_kw - values_of(plant.stores, "holds_heat") @ store_kw - expected.heat_kw
-    planned_peak_kw = dispatch.import_kw.max() if plant.peak_charge else np.inf
+    levels, quantities = levels_in(plant, schedule), {quantity for _, quantity in schedule}
+    rule = next((rule for rule, name in RULE_QUANTITIES.items() if name in quantities), None)
+    # Release 0.1.0 stored no cap, and a simple controller has none.
+    is_capped = plant.peak_charge and not (levels or rule)
+    planned_peak_kw = dispatch.import_kw.max() if is_capped else np.inf
+    bands = [
+        [schedule.get((unit.name, name), own) for name, own in zip(BANDS, implied, strict=True)]
+        for unit, implied in zip(plant.units, implied_bands(plant, schedule, hours), strict=True)
+    ]
     return solver.Orders(
         hours=hours,
         is_on=decision.is_on,
@@ -91,9 +108,29 @@ def orders_in(plant: solver.Microgrid, schedule: Schedule, hours: Floats) -> sol
         import_cap_kw=schedule.get(IMPORT_CAP, np.full(len(hours), planned_peak_kw)),
         net_kw=expected.power_kw - expected.renewable_kw,
         heat_kw=schedule[DEMANDS["heat_kw"]],
-        spilled_kw=dispatch.spilled_kw,
-        dumped_kw=dumped_kw.clip(min=0),
+        spilled_kw=dispatch.spilled_kw * (levels is None),
+        dumped_kw=dumped_kw.clip(min=0) * (levels is None),
+        levels=levels,
+        rule=rule,
+        bands_kw=np.array(bands),
     )
+
+
+def levels_in(plant: solver.Microgrid, schedule: Schedule) -> solver.Levels | None:
+    if not any((store.name, solver.Levels._fields[0]) in schedule for store in plant.stores):
+        return None
+    return solver.Levels(*(_rows(schedule, plant.stores, name) for name in solver.Levels._fields))
+
+
+def implied_bands(plant: solver.Microgrid, schedule: Schedule, hours: Floats) -> list[Floats]:
+    return [
+        bands_kw(unit, schedule[unit.name, "is_on"], schedule[unit.name, "power_kw"], hours)
+        for unit in plant.units
+    ]
+
+
+def rule_of(controller: str) -> solver.Rule:
+    return solver.Rule(controller) if controller in RULE_QUANTITIES else solver.Rule.OFF
 
 
 def _rows(schedule: Schedule, assets: tuple, quantity: str) -> Floats:

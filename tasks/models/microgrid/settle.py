@@ -84,3 +84,27 @@ def _without_rounding(end: State, planned: State | None) -> State:
         if abs(end["stored_kwh"][name] - planned_kwh) < ROUNDING_KWH:
             end["stored_kwh"][name] = planned_kwh
     return end
+
+
+def reached(
+    problem: Problem, plan: Plan[State], measured: Measured, step: int
+) -> tuple[int, State]:
+    orders = orders_in(problem.plant, plan.schedule, problem.horizon.hours)
+    return step, state_of(problem.plant, carry_out(problem, orders, measured.until(step)).end)
+
+
+def stored_value(problem: Problem, state: State, measured: Measured) -> float:
+    """What the stores' energy would save at the horizon's usual prices."""
+    plant = problem.plant
+    given = conditions_of(problem.site, measured.pieces, measured.by_piece)
+    unit_price = min((unit.cost_per_kwh for unit in plant.units), default=0.0)
+    power_price = np.median(given.buy) if plant.import_kw else unit_price
+    heat_price = np.median(given.fuel_price) / plant.boiler_efficiency
+    return float(
+        sum(
+            state["stored_kwh"][store.name]
+            * store.round_trip_efficiency**0.5
+            * max(heat_price if store.holds_heat else power_price, 0.0)
+            for store in plant.stores
+        )
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import timedelta
 from itertools import chain
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -11,8 +11,11 @@ from pydantic import Field, model_validator
 from solvers.arrays import Integers
 from tasks.errors import suggest
 from tasks.forecast.demand import is_outlook, is_renewable
+from tasks.forecast.typical import RECENT_DAYS
 from tasks.horizon import DAY, Horizon, step_edges
-from tasks.site import metered, schema, tariff
+from tasks.models.microgrid.candidates import FEEDBACK_FORECAST, candidates
+from tasks.site import metered, operation, schema, tariff
+from tasks.site.auto import Auto
 from tasks.site.equipment import Connection, Store, require_own_names
 from tasks.site.fields import Duration, Name, NonNegative, PartOfDay, Positive, Section
 from tasks.site.solver import Solver
@@ -93,11 +96,35 @@ class Unserved(Section):
     """The same for heat."""
 
 
-class Method(schema.Method):
+class Method(operation.Method):
+    control: Literal["schedule", "feedback"] = "schedule"
+    """Stores keep to a schedule, or follow [levels](feedback.md) that answer the load as it comes."""
+    controller: (
+        Literal["idle", "self-consumption", "heat-led", "power-led", "flat-out", "backup"] | None
+    ) = None
+    """Follow this simple controller in place of an optimised plan. Without `feedback`, the schedule
+    is what it would do on the forecast."""
     fixed_output: bool = False
     """Plan one output for each unit all day: Wang's fixed-choice strategy."""
     units_on: Annotated[int, Field(ge=0)] | None = None
     """Keep this many units on all day: Wang's deterministic strategy."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_forecast(cls, given: Any) -> Any:
+        """Levels hang on the spread of the days, which two weeks show too roughly."""
+        is_policy = isinstance(given, dict) and given.get("control") == "feedback"
+        return (
+            {"forecast": FEEDBACK_FORECAST} | given
+            if is_policy and "controller" not in given
+            else given
+        )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.fixed_output and (self.control == "feedback" or self.controller):
+            raise ValueError("'fixed_output' cannot go with feedback or a controller")
+        return self
 
 
 class Site(schema.Site):
@@ -155,7 +182,36 @@ class Site(schema.Site):
         return np.r_[marks, self.meter_edges(horizon, reading_seconds)] if has_peak else marks
 
     def recent_days(self, method: schema.Method) -> int:
+        if isinstance(method, Method) and (method.look_ahead or method.control == "feedback"):
+            return RECENT_DAYS
         return STAND_IN_DAYS if self.grid and self.grid.monthly_peak_charge else 0
+
+    @property
+    def controllers(self) -> list[str]:
+        """The simple controllers that fit the plant."""
+        units = [unit for unit in self.unit if unit.count]
+        fits = {
+            "idle": True,
+            "self-consumption": self.battery,
+            "heat-led": "heat" in self.series and any(unit.heat_ratio for unit in units),
+            "power-led": units,
+            "flat-out": units,
+            "backup": units and self.battery and not self.grid,
+        }
+        return [name for name, does_fit in fits.items() if does_fit]
+
+    def candidates(self, usual: schema.Candidates) -> schema.Candidates:
+        settings = self.auto or Auto()
+        has_units = any(unit.count for unit in self.unit)
+        return candidates(usual, settings, self.controllers, has_units)
+
+    def untried_keys(self) -> list[str]:
+        tried: list[Method | Auto] = [*self.method.values(), self.auto or Auto()]
+        keys = {
+            'control = "feedback"': any(each.control == "feedback" for each in tried),
+            'replan = "1h"': not self.unit or any(each.replan for each in tried),
+        }
+        return [key for key, is_tried in keys.items() if not is_tried]
 
     def needs(self) -> dict[str, Kind]:
         flows = ["power", *(name for name in self.series if name in ("heat", *self.renewables))]
@@ -174,6 +230,11 @@ class Site(schema.Site):
         if self.boiler and not self.fuel:
             raise ValueError("the boiler needs [fuel] with its price")
         for name, method in self.method.items():
+            if method.controller and method.controller not in self.controllers:
+                fitting = ", ".join(self.controllers)
+                raise ValueError(
+                    f"method.{name}.controller: it does not fit this plant. Choose from {fitting}"
+                )
             if (method.units_on or 0) > len(units):
                 raise ValueError(f"method.{name}.units_on: the site has only {len(units)} unit(s)")
         return self

@@ -8,37 +8,23 @@ from solvers import microgrid as solver
 from solvers.microgrid.bill import bill_of
 from tasks.evaluate.comparison import IDLE
 from tasks.measured import Measured
-from tasks.models.microgrid.schedule import conditions_of
+from tasks.models.microgrid.schedule import conditions_of, rule_of
 from tasks.models.microgrid.settle import carry_out, pieces_of
 from tasks.models.microgrid.site import Site
 from tasks.models.microgrid.state import Problem, State, solver_start, state_of
 from tasks.models.model import Outcome
 
-SELF_CONSUMPTION = "self-consumption"
 RUNNING_SHARE = 0.02  # of a unit's size: a meter that reads less shows only noise
 
 
 def controllers(site: Site, plant: solver.Microgrid) -> list[str]:
-    has_chp = "heat" in site.series and any(unit.heat_ratio for unit in plant.units)
-    fits = {
-        IDLE: True,
-        SELF_CONSUMPTION: site.battery,
-        solver.Rule.HEAT_LED: has_chp,
-        solver.Rule.POWER_LED: plant.units,
-        solver.Rule.FLAT_OUT: plant.units,
-        solver.Rule.BACKUP: plant.units and site.battery and not site.grid,
-    }
-    return [str(name) for name, does_fit in fits.items() if does_fit]
-
-
-def rule_of(name: str) -> solver.Rule:
-    return solver.Rule.OFF if name in (IDLE, SELF_CONSUMPTION) else solver.Rule(name)
+    return site.controllers
 
 
 def control(name: str, problem: Problem, measured: Measured) -> Outcome[State]:
     plant = problem.plant
     if name == IDLE:
-        plant = replace(plant, stores=tuple(replace(store, max_kw=0.0) for store in plant.stores))
+        plant = plant.with_stores_at_rest()
     orders = solver.Orders.by_rule(plant, problem.horizon.hours, rule_of(name))
     done = carry_out(replace(problem, plant=plant), orders, measured)
     return Outcome(done.bill.total, state_of(plant, done.end))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from solvers import turbine as solver
-from solvers.arrays import Floats
+from solvers.arrays import Floats, Integers
 from solvers.turbine.settle import Settlement as Balance
 from tasks.horizon import Horizon
 from tasks.models.turbine.site import Site
@@ -26,6 +26,14 @@ def output_in(schedule: Schedule) -> solver.Output:
     names = ("power_kw", "heat_kw", "fuel_kw", "fixed_cost")
     transition = schedule["turbine", "transition"].astype(np.int64)
     return solver.Output(transition, *(schedule["turbine", name] for name in names))
+
+
+def path_in(plant: solver.Turbine, schedule: Schedule) -> Integers:
+    """Each transition once for every time that it is taken."""
+    taken = schedule["turbine", "transition"].astype(np.int64)
+    opens = np.flatnonzero(np.diff(taken, prepend=-1))
+    rows = taken[opens]
+    return np.repeat(rows, np.diff(opens, append=len(taken)) // plant.steps[rows])
 
 
 def flows_of(settled: Balance) -> Schedule:

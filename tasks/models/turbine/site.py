@@ -6,8 +6,9 @@ from typing import ClassVar, Literal, Self
 from pydantic import model_validator
 
 from solvers.arrays import Integers
+from tasks.forecast.typical import RECENT_DAYS
 from tasks.horizon import Horizon
-from tasks.site import schema
+from tasks.site import operation, schema
 from tasks.site.fields import Name, NonNegative
 from tasks.site.metered import Metered
 from tasks.site.series import Layout
@@ -15,6 +16,7 @@ from tasks.site.tariff import Boiler, Fuel, Grid
 from tasks.site.units import Kind
 
 ANY = "any"
+REPLANNED, CAUTIOUS = ["regression, expected cost"], "regression, 90% box"
 
 
 class Turbine(Layout):
@@ -43,6 +45,11 @@ class Turbine(Layout):
         return self
 
 
+class Method(operation.Method):
+    controller: Literal["idle", "heat-led", "power-led", "flat-out"] | None = None
+    """Follow this simple controller on the forecast, in place of an optimised plan."""
+
+
 class Site(schema.Site):
     settles_finely: ClassVar[bool] = True
     takes_sets: ClassVar[tuple[str, ...]] = ("none", "box", "spike", "expected")
@@ -57,6 +64,25 @@ class Site(schema.Site):
     """The turbine."""
     metered: Metered = Metered()
     """What the plant really did."""
+    method: dict[Name, Method] = {}  # type: ignore[assignment]
+
+    def recent_days(self, method: schema.Method) -> int:
+        return RECENT_DAYS if isinstance(method, Method) and method.look_ahead else 0
+
+    def candidates(self, usual: schema.Candidates) -> schema.Candidates:
+        simple = {name: {"controller": name} for name in ("idle", "flat-out")}
+        ahead = {name: {**keys, "look_ahead": "1d"} for name, keys in usual.items()}
+        if abilities := self.auto.abilities() if self.auto else {}:
+            # Each re-plan is a pass of its own, so few candidates can be afforded.
+            ahead = {f"{name}, re-planned": {**ahead[name], **abilities} for name in REPLANNED} | (
+                {CAUTIOUS: ahead[CAUTIOUS]} if self.auto and self.auto.aim != "mean" else {}
+            )
+        default, *others = ahead
+        return {default: ahead[default], **simple, **{name: ahead[name] for name in others}}
+
+    def untried_keys(self) -> list[str]:
+        replans = (self.auto and self.auto.replan) or any(m.replan for m in self.method.values())
+        return [] if replans else ['replan = "1h"']
 
     def meters(self) -> dict[str, Kind]:
         return dict.fromkeys(self.metered.series_names(), Kind.POWER)

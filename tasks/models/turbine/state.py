@@ -7,8 +7,7 @@ from solvers.turbine import Turbine
 from tasks import plans
 from tasks.horizon import Horizon
 from tasks.models.states import previous_end
-from tasks.models.turbine.site import Site
-from tasks.site.schema import Method
+from tasks.models.turbine.site import Method, Site
 
 
 class State(TypedDict):

@@ -1,0 +1,110 @@
+"""The days after a horizon, with recent days standing in for them."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+import numpy as np
+
+from solvers.arrays import Floats
+from tasks.forecast.history import History, MissingDataError
+from tasks.horizon import DAY, Horizon
+from tasks.site.schema import Site
+from tasks.site.units import Kind
+
+RECENT_DAYS = 28
+LEVEL_DAYS = (
+    14  # the last so many set the level, and all of them the weekend's effect and the spread
+)
+CLEAR_EFFECT = 2.0  # standard errors by which weekends must differ
+PRICE_MEMORY = 0.7  # of the latest day's departure from the usual price, kept from day to day
+SATURDAY = 5
+
+
+@dataclass(frozen=True)
+class Typical:
+    """Values are by series, and by step of a 24-hour day."""
+
+    horizon: Horizon
+    workday: dict[str, Floats]
+    weekend: dict[str, Floats]
+    departures: dict[str, Floats]  # of the recent days from their kind, by [day, step]
+    price_shift: dict[str, float]
+
+    @classmethod
+    def of(
+        cls, site: Site, recent: History | None, horizon: Horizon, forecast: dict[str, Floats]
+    ) -> "Typical":
+        """Without a whole past day, the forecast stands in."""
+        slots = np.arange(DAY // horizon.step_seconds)
+        days = {
+            n: np.interp(slots, horizon.slots, forecast[n], period=len(slots))[None]
+            for n in site.needs()
+        }
+        is_weekend = np.zeros(1, dtype=bool)
+        with suppress(MissingDataError):
+            if recent:
+                window = recent.window(RECENT_DAYS, min_days=1)
+                days, is_weekend = (
+                    window.values,
+                    np.array([d.weekday() >= SATURDAY for d in window.dates]),
+                )
+        workday, weekend, departures = {}, {}, {}
+        for name, rows in days.items():
+            effect = _weekend_effect(rows, is_weekend)
+            as_workdays = rows - np.outer(is_weekend, effect)
+            workday[name] = as_workdays[-LEVEL_DAYS:].mean(axis=0)
+            weekend[name] = workday[name] + effect
+            departures[name] = as_workdays - as_workdays.mean(axis=0)
+        typical = cls(horizon, workday, weekend, departures, {})
+        prices = [name for name, kind in site.needs().items() if kind is Kind.PRICE]
+        return replace(typical, price_shift={n: typical._shift(n, recent) for n in prices})
+
+    def _shift(self, series: str, recent: History | None) -> float:
+        """How far the latest price known lies from the usual one."""
+        if recent is not None:
+            known = recent.past[series].means(recent.horizon.edges)
+            if not np.isnan(known).any():
+                return float((known - self._usual(recent.horizon)[series]).mean())
+        departures = self.departures[series]
+        return PRICE_MEMORY * float((departures[-1] - departures[-LEVEL_DAYS:].mean(axis=0)).mean())
+
+    def _usual(self, day: Horizon) -> dict[str, Floats]:
+        kind = self.weekend if day.date.weekday() >= SATURDAY else self.workday
+        slots = day.slots
+        return {name: values[slots] for name, values in kind.items()}
+
+    def day(self, ahead: int) -> tuple[Horizon, dict[str, Floats]]:
+        """The day so many after the horizon's last, and each series over it."""
+        own = self.horizon
+        day = Horizon.starting(
+            own.date + timedelta(own.days + ahead - 1), own.timezone, own.step_seconds
+        )
+        values = self._usual(day)
+        shifts = self.price_shift.items()
+        return day, values | {
+            name: values[name] + shift * PRICE_MEMORY**ahead for name, shift in shifts
+        }
+
+    def next(self, length: timedelta) -> tuple[Horizon, dict[str, Floats]]:
+        """The steps that follow the horizon, for at least so long."""
+        whole_days, seconds = divmod(int(length.total_seconds()), DAY)
+        days = [self.day(ahead + 1) for ahead in range(whole_days + bool(seconds))]
+        edges = np.concatenate([days[0][0].edges[:1], *(day.edges[1:] for day, _ in days)])
+        steps = int(
+            np.searchsorted(edges[:-1], days[-1][0].start + seconds if seconds else edges[-1])
+        )
+        values = {
+            name: np.concatenate([own[name] for _, own in days])[:steps] for name in self.workday
+        }
+        return replace(days[0][0], days=len(days), edges=edges[: steps + 1]), values
+
+
+def _weekend_effect(rows: Floats, is_weekend: np.ndarray) -> Floats:
+    """None unless it is clear, since the sun and the wind keep no weekends."""
+    rest, work = rows[is_weekend], rows[~is_weekend]
+    if min(len(rest), len(work)) < 2:
+        return np.zeros(rows.shape[1])
+    effect = rest.mean(axis=0) - work.mean(axis=0)
+    error = np.sqrt(sum(own.mean(axis=1).var(ddof=1) / len(own) for own in (rest, work)))
+    return effect * (abs(effect.mean()) > CLEAR_EFFECT * error)

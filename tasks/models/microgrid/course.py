@@ -1,0 +1,160 @@
+"""What a store's sweep sees: the horizon's net load as a chain, and typical days after it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers import microgrid as solver
+from solvers.arrays import Floats
+from solvers.microgrid.departures import SHARES, Chain
+from solvers.microgrid.sweep import Course
+from solvers.parts import values_of
+from tasks.forecast.demand import is_renewable, net_kw
+from tasks.forecast.typical import Typical
+from tasks.horizon import DAY, HOUR, Horizon
+from tasks.models.microgrid.peak import days_left
+from tasks.models.microgrid.schedule import conditions_of
+from tasks.models.microgrid.search import possible_lower
+from tasks.models.microgrid.state import Problem
+from tasks.uncertainty.base import Uncertainty
+from tasks.uncertainty.divergence import Kl
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The demand that one kind of store faces, before any unit."""
+
+    problem: Problem
+    uncertainty: Uncertainty
+    typical: Typical
+    holds_heat: bool
+
+    def demand_kw(self, values: dict[str, Floats]) -> Floats:
+        return values.get("heat", 0 * values["power"]) if self.holds_heat else net_kw(values)
+
+    @property
+    def days_kw(self) -> Floats:
+        """The forecast's days, about its mean."""
+        forecast = self.uncertainty.forecast
+        days = self.demand_kw(forecast.samples)
+        return days - days.mean(axis=0) + self.demand_kw(forecast.mean)
+
+    def course(self, is_on: Floats, unit_kw: Floats) -> Course:
+        """`is_on` and `unit_kw` are the plan's, by [unit, step]."""
+        problem, plant = self.problem, self.problem.plant
+        whole, part = divmod(int(problem.method.look_ahead.total_seconds()), DAY)
+        to_month_end = (
+            days_left(problem.horizon) if plant.peak_charge and not self.holds_heat else 0
+        )
+        made_kw = np.interp(  # by step of a 24-hour day
+            np.arange(DAY // problem.horizon.step_seconds),
+            problem.horizon.slots,
+            values_of(plant.units, "heat_ratio") @ unit_kw,
+            period=DAY // problem.horizon.step_seconds,
+        )
+        slot_hours = np.full(len(made_kw), problem.horizon.step_seconds / HOUR)
+        chain = Chain.of(self.demand_kw(self.typical.departures), slot_hours)
+        days = max(1, whole + bool(part), to_month_end)
+        later = [self._later(*self.typical.day(ahead + 1), chain, made_kw) for ahead in range(days)]
+        fields = zip(self._today(is_on, unit_kw), *later, strict=True)
+        return Course(
+            *(np.ascontiguousarray(np.concatenate(parts), dtype=float) for parts in fields)
+        )
+
+    def _today(self, is_on: Floats, unit_kw: Floats) -> Course:
+        problem, uncertainty, units = self.problem, self.uncertainty, self.problem.plant.units
+        hours, settings = problem.horizon.hours, uncertainty.settings
+        given = conditions_of(problem.site, problem.horizon, uncertainty.forecast.mean)
+        chain = Chain.of(self.days_kw, hours)
+        nodes_kw = self.days_kw.mean(axis=0)[:, None] + chain.nodes_kw
+        moves, radius = chain.moves(hours), 0 * hours
+        if isinstance(settings, Kl):
+            radius = settings.radius * hours / 24  # divergences add up from step to step
+        elif uncertainty.upper:
+            least_kw, most_kw = map(self.demand_kw, corners(uncertainty))
+            nodes_kw = np.linspace(least_kw, most_kw, len(SHARES)).T
+            moves, radius = np.full(moves.shape, 1 / len(SHARES)), np.inf + radius
+            given = conditions_of(problem.site, problem.horizon, corners(uncertainty)[1])
+        if self.holds_heat:
+            return self._course(
+                given, nodes_kw - (values_of(units, "heat_ratio") @ unit_kw)[:, None], moves, radius
+            )
+        least_kw = values_of(units, "min_kw") @ is_on
+        spare_kw = (values_of(units, "max_kw") - values_of(units, "min_kw"))[:, None] * is_on
+        prices = self._unit_prices(given, with_running_cost=False)
+        return self._course(given, nodes_kw - least_kw[:, None], moves, radius, spare_kw, prices)
+
+    def _later(
+        self, day: Horizon, values: dict[str, Floats], chain: Chain, made_kw: Floats
+    ) -> Course:
+        """By the hour. Any unit may run, and CHP units give the heat that they give today."""
+        given, slots = conditions_of(self.problem.site, day, values), day.slots
+        nodes_kw = self.demand_kw(values)[:, None] + chain.nodes_kw[slots]
+        opens = np.flatnonzero(np.diff((day.edges[:-1] - day.start) // HOUR, prepend=-1))
+        hours = np.add.reduceat(day.hours, opens)
+
+        def hourly(by_step: Floats) -> Floats:
+            return np.add.reduceat(by_step * day.hours, opens, axis=-1) / hours
+
+        given = solver.Conditions(
+            hours, **{n: hourly(rows[0]) for n, rows in given.table().items()}
+        )
+        moves = Chain(chain.nodes_kw, chain.correlation[slots][opens]).moves(hours)
+        if self.holds_heat:
+            return self._course(given, hourly(nodes_kw.T - made_kw[slots]).T, moves, 0 * hours)
+        spare_kw = np.outer(values_of(self.problem.plant.units, "max_kw"), np.ones(len(hours)))
+        prices = self._unit_prices(given, with_running_cost=True)
+        return self._course(given, hourly(nodes_kw.T).T, moves, 0 * hours, spare_kw, prices)
+
+    def _unit_prices(self, given: solver.Conditions, with_running_cost: bool) -> Floats:
+        """By [unit, step], less the boiler's fuel that its heat saves."""
+        plant = self.problem.plant
+        units, heat_price = plant.units, given.fuel_price / plant.boiler_efficiency
+        own = values_of(units, "cost_per_kwh")
+        own = own + with_running_cost * values_of(units, "cost_per_hour") / values_of(
+            units, "max_kw"
+        )
+        most_heat_kw = values_of(units, "heat_ratio") @ values_of(units, "max_kw")
+        used = np.clip(given.heat_kw / (most_heat_kw or 1.0), 0, 1) * np.ones(len(given.hours))
+        return own[:, None] - np.outer(values_of(units, "heat_ratio"), heat_price * used)
+
+    def _course(
+        self,
+        given: solver.Conditions,
+        nodes_kw: Floats,
+        moves: Floats,
+        radius: Floats,
+        spare_kw: Floats | None = None,
+        unit_prices: Floats | None = None,
+    ) -> Course:
+        plant, hours = self.problem.plant, given.hours
+        nothing, least_kwh = np.zeros((2, len(hours)))
+        stores = (store for store in plant.stores if store.holds_heat == self.holds_heat)
+        least_kwh[-1] = sum(max(store.final_kwh, store.min_kwh) for store in stores)
+        if spare_kw is None or unit_prices is None:
+            boiler_price = nothing + given.fuel_price / plant.boiler_efficiency
+            return Course(
+                hours,
+                nodes_kw,
+                moves,
+                boiler_price,
+                nothing,
+                nothing,
+                nothing,
+                nothing,
+                least_kwh,
+                radius,
+            )
+        total_kw = spare_kw.sum(axis=0)
+        price = (spare_kw * unit_prices).sum(axis=0) / np.where(total_kw > 0, total_kw, 1.0)
+        free_kw, sell = np.maximum(given.renewable_kw, nothing), nothing + given.sell
+        return Course(
+            hours, nodes_kw, moves, given.buy, sell, free_kw, total_kw, price, least_kwh, radius
+        )
+
+
+def corners(uncertainty: Uncertainty) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """A box's least and greatest net load."""
+    lower, upper = possible_lower(uncertainty), uncertainty.upper
+    renewables = [name for name in upper if is_renewable(name)]
+    return lower | {n: upper[n] for n in renewables}, upper | {n: lower[n] for n in renewables}

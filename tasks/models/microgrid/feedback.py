@@ -1,0 +1,125 @@
+"""A plan as orders that answer what really comes: levels for the stores, or a simple controller."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+
+from solvers import microgrid as solver
+from solvers.arrays import Floats
+from solvers.microgrid.dispatch import redispatched
+from solvers.microgrid.policy import Supply, policy
+from solvers.microgrid.settle import shortage_prices
+from solvers.parts import values_of
+from tasks.forecast.demand import net_kw
+from tasks.forecast.typical import Typical
+from tasks.models.microgrid.course import Outlook
+from tasks.models.microgrid.schedule import conditions_of
+from tasks.models.microgrid.search import Search
+from tasks.models.microgrid.state import Problem, solver_start
+from tasks.uncertainty.base import Uncertainty
+
+LEAST_LOOK_AHEAD = timedelta(days=1)  # or the units' plan would empty the stores by midnight
+CAUTIOUS_QUANTILE = 0.9
+
+
+def policy_orders(
+    problem: Problem, uncertainty: Uncertainty
+) -> tuple[solver.Orders, solver.Plan | None]:
+    """Also gives the optimiser's plan, if the site has units to commit."""
+    plant, hours, mean = problem.plant, problem.horizon.hours, uncertainty.forecast.mean
+    expected = conditions_of(problem.site, problem.horizon, mean)
+    orders = replace(
+        solver.Orders.by_rule(plant, hours, solver.Rule.OFF),
+        rule=None,
+        net_kw=net_kw(mean),
+        heat_kw=expected.heat_kw + 0 * hours,
+    )
+    found, cap_kw = None, None
+    if plant.units:
+        search = Search.of(problem, uncertainty, max(problem.method.look_ahead, LEAST_LOOK_AHEAD))
+        found = _commitment(search, uncertainty)
+        orders = replace(orders, is_on=found.decision.is_on, unit_kw=found.dispatch.unit_kw)
+        if plant.peak_charge:
+            cap_kw = max(search.start.peak_kw, float(found.dispatch.import_kw.max()))
+            orders = replace(orders, import_cap_kw=np.full(len(hours), cap_kw))
+    return _with_levels(problem, uncertainty, orders, expected, cap_kw), found
+
+
+def _commitment(search: Search, uncertainty: Uncertainty) -> solver.Plan:
+    """The method's own commitment, with the units' output for the forecast's mean."""
+    plant, mean = search.problem.plant, search.conditions(uncertainty.forecast.mean)
+    if uncertainty.upper or uncertainty.uses_scenarios:
+        found = search.plan(uncertainty)
+    elif (cautious := _cautious(search, uncertainty, mean)) is None:
+        return search.kept(search.plan(uncertainty))
+    else:
+        power_price, heat_price = shortage_prices(plant, cautious, float(mean.hours.min()))
+        priced = replace(plant, unserved_power_price=power_price, unserved_heat_price=heat_price)
+        limits = search.problem.site.solver.limits()
+        found = solver.plan_known(priced, cautious, search.start, limits, search.strategy)
+    dispatch = redispatched(plant, mean, search.start, found.decision.is_on, search.strategy)
+    return search.kept(replace(found, conditions=mean, dispatch=dispatch))
+
+
+def _cautious(
+    search: Search, uncertainty: Uncertainty, mean: solver.Conditions
+) -> solver.Conditions | None:
+    """More demand if the grid or the boiler could not make up for it: an off unit stays off."""
+    plant, samples = search.problem.plant, uncertainty.forecast.samples
+    steps, given = len(search.problem.horizon), mean.table()
+    demands = {
+        "power_kw": (net_kw(samples), plant.import_kw),
+        "heat_kw": (samples.get("heat", 0 * samples["power"]), plant.boiler_kw),
+    }
+    raised = {}
+    for name, (days_kw, backed_kw) in demands.items():
+        high_kw = np.quantile(days_kw, CAUTIOUS_QUANTILE, axis=0)
+        more_kw = (high_kw - days_kw.mean(axis=0)).clip(min=0) * (high_kw.max() > backed_kw)
+        if more_kw.any():
+            raised[name] = given[name][0] + np.pad(more_kw, (0, len(mean.hours) - steps))
+    return replace(mean, **raised) if raised else None
+
+
+def _with_levels(
+    problem: Problem,
+    uncertainty: Uncertainty,
+    orders: solver.Orders,
+    expected: solver.Conditions,
+    cap_kw: float | None,
+) -> solver.Orders:
+    plant, start = problem.plant, solver_start(problem.plant, problem.start)
+    power_price, heat_price = shortage_prices(plant, expected, float(expected.hours.min()))
+    grid = Supply(
+        plant.import_kw, plant.export_kw, power_price, plant.peak_charge, start.peak_kw, cap_kw
+    )
+    typical = Typical.of(problem.site, problem.recent, problem.horizon, uncertainty.forecast.mean)
+    levels, caps_kw = (
+        np.array(solver.Levels.self_consumption(plant, len(orders.hours))),
+        orders.import_cap_kw,
+    )
+    for holds_heat, supply in ((False, grid), (True, Supply(plant.boiler_kw, 0.0, heat_price))):
+        own = [
+            number
+            for number, store in enumerate(plant.stores)
+            if store.holds_heat == holds_heat and store.capacity_kwh > store.min_kwh
+        ]
+        if not own:
+            continue
+        outlook = Outlook(problem, uncertainty, typical, holds_heat)
+        per_kw: Floats = (
+            values_of(plant.units, "heat_ratio") if holds_heat else np.ones(len(plant.units))
+        )
+        levels[:, own], own_caps_kw = policy(
+            [plant.stores[number] for number in own],
+            [start.stored_kwh[number] for number in own],
+            supply,
+            outlook.course(orders.is_on, orders.unit_kw),
+            outlook.days_kw - per_kw @ orders.unit_kw,
+        )
+        caps_kw = caps_kw if holds_heat else own_caps_kw
+    if plant.peak_charge and np.isinf(caps_kw).any():  # nothing can hold a peak down
+        caps_kw = np.full(len(caps_kw), start.peak_kw)
+    return replace(
+        orders, levels=solver.Levels(*levels), import_cap_kw=np.minimum(caps_kw, plant.import_kw)
+    )

@@ -1,0 +1,112 @@
+"""The optimiser's plan: commitment, and stores on a schedule."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+import numpy as np
+
+from solvers import microgrid as solver
+from solvers.arrays import Floats
+from solvers.microgrid.bill import bill_of
+from solvers.microgrid.settle import shortage_prices
+from tasks.forecast.demand import is_renewable
+from tasks.forecast.typical import Typical
+from tasks.horizon import local_time
+from tasks.models.microgrid.peak import floor_kw
+from tasks.models.microgrid.schedule import conditions_of
+from tasks.models.microgrid.state import Problem, solver_start
+from tasks.site.equipment import limit
+from tasks.uncertainty.base import Uncertainty
+from tasks.uncertainty.divergence import Kl, KlChance
+
+
+@dataclass(frozen=True)
+class Search:
+    """Over the horizon, and any time after it that the method looks ahead to."""
+
+    problem: Problem
+    start: solver.Start  # with the peak's floor as paid
+    beyond: solver.Conditions | None
+
+    @classmethod
+    def of(cls, problem: Problem, uncertainty: Uncertainty, look_ahead: timedelta) -> "Search":
+        site, horizon, forecast = problem.site, problem.horizon, uncertainty.forecast
+        start = replace(
+            solver_start(problem.plant, problem.start), peak_kw=floor_kw(problem, forecast)
+        )
+        if not look_ahead:
+            return cls(problem, start, None)
+        after, values = Typical.of(site, problem.recent, horizon, forecast.mean).next(look_ahead)
+        in_month = [
+            local_time(t, site.timezone).month == horizon.date.month for t in after.edges[:-1]
+        ]
+        beyond = replace(
+            conditions_of(site, after, values), in_month=np.array(in_month, dtype=float)
+        )
+        return cls(problem, start, beyond)
+
+    @property
+    def strategy(self) -> solver.Strategy:
+        method, steps = self.problem.method, len(self.problem.horizon)
+        return solver.Strategy(method.fixed_output, method.units_on, steps if self.beyond else None)
+
+    def conditions(self, values: Mapping[str, Floats]) -> solver.Conditions:
+        own = conditions_of(self.problem.site, self.problem.horizon, values)
+        return solver.Conditions.joined([own, self.beyond]) if self.beyond else own
+
+    def plan(self, uncertainty: Uncertainty) -> solver.Plan:
+        plant, forecast, settings = self.problem.plant, uncertainty.forecast, uncertainty.settings
+        rules = self.start, self.problem.site.solver.limits(), self.strategy
+        if uncertainty.uses_scenarios:
+            ball = settings if isinstance(settings, Kl) else Kl(kind="kl", radius=0)
+            plan = solver.plan_benders if ball.algorithm == "benders" else solver.plan_kl
+            scenarios = self.conditions(forecast.scenarios)
+            return plan(plant, scenarios, forecast.probabilities, ball.radius, *rules)
+        if not uncertainty.upper:
+            return solver.plan_known(plant, self.conditions(forecast.mean), *rules)
+        low, high = self.conditions(possible_lower(uncertainty)), self.conditions(uncertainty.upper)
+        if not isinstance(settings, KlChance):
+            return solver.plan_box(plant, low, high, *rules)
+        cheapest, budget = replace(high, buy=low.buy, sell=low.sell), limit(settings.price_budget)
+        return solver.plan_known(plant, cheapest, *rules, high.buy - low.buy, budget)
+
+    def kept(self, found: solver.Plan) -> solver.Plan:
+        """The horizon's part of a plan, with the costs that fall in it."""
+        plant, steps = self.problem.plant, len(self.problem.horizon)
+        decision = solver.Decision(*(rows[:, :steps] for rows in vars(found.decision).values()))
+        flows = {n: rows[..., :steps] for n, rows in vars(found.dispatch).items() if n != "cost"}
+        part = replace(found, decision=decision, dispatch=replace(found.dispatch, **flows))
+        part = replace(part, conditions=found.conditions.until(steps))
+        # The search took import up to the floor as paid for, but the day that first draws it pays.
+        paid_kw = solver_start(plant, self.problem.start).peak_kw
+        drawn_kw = min(float(part.dispatch.import_kw.max()), self.start.peak_kw)
+        change = plant.peak_charge * max(drawn_kw - paid_kw, 0.0)
+        if self.beyond:
+            change += self._cost_of(part) - self._cost_of(found)
+        elif found.programme:
+            found.programme.offset += change
+        costs = found.scenario_costs + change
+        return replace(
+            part,
+            objective=found.objective + change,
+            bound=found.bound + change,
+            scenario_costs=costs,
+        )
+
+    def _cost_of(self, plan: solver.Plan) -> float:
+        plant, conditions = self.problem.plant, plan.conditions
+        peak_kw = float((plan.dispatch.import_kw * conditions.in_month).max())
+        prices = shortage_prices(plant, conditions, float(conditions.hours.min()))
+        return bill_of(
+            plant, conditions, self.start, plan.decision.is_on, plan.dispatch, peak_kw, prices
+        ).total
+
+
+def possible_lower(uncertainty: Uncertainty) -> dict[str, Floats]:
+    """No interval can make the sun or the wind draw more than they ever have."""
+    samples, lower = uncertainty.forecast.samples, uncertainty.lower
+    floors = {
+        name: np.minimum(samples[name].min(axis=0), 0) for name in filter(is_renewable, samples)
+    }
+    return lower | {name: np.maximum(lower[name], floor) for name, floor in floors.items()}

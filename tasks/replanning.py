@@ -1,0 +1,103 @@
+"""Plan the rest of a horizon again, from the state reached and with the readings ended by then."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tasks.forecast.base import Forecast
+from tasks.forecast.correction import corrected
+from tasks.horizon import Horizon
+from tasks.ingest.readings import Readings
+from tasks.measured import Measured, measure
+from tasks.models.model import model_of
+from tasks.plans import FAILED, AnyProblem, Notice, Plan, Replan, State
+from tasks.stages import audit, reason_for, solve
+from tasks.uncertainty import build_set
+from tasks.uncertainty.base import set_of
+
+# A run that is due as a step begins needs a moment to read its data, and still plans that step.
+GRACE_SECONDS, GRACE_SHARE = 300, 0.25
+
+
+@dataclass(frozen=True)
+class Replans:
+    """When to plan again, and the horizon's readings. Each re-plan sees those ended by its time."""
+
+    instants: Sequence[int]
+    readings: Mapping[str, Readings]
+
+
+def due_instants(horizon: Horizon, every_seconds: int) -> list[int]:
+    return [int(edge) for edge in horizon.edges[1:-1][horizon.clock[1:] % every_seconds == 0]]
+
+
+def first_step_from(horizon: Horizon, instant: int) -> int:
+    grace = min(GRACE_SECONDS, GRACE_SHARE * horizon.step_seconds)
+    return int(np.searchsorted(horizon.edges, instant - grace))
+
+
+def replanned(
+    problem: AnyProblem, plan: Plan[State], forecast: Forecast, replans: Replans
+) -> Plan[State]:
+    """The plan with what was in force in each step. `problem` has the real start."""
+    replanning, horizon = model_of(problem.site).replanning, problem.horizon
+    assert replanning is not None
+    read_before = None
+    for instant in replans.instants:
+        seen = measure(problem.site, replans.readings, horizon, instant)
+        read = sum(int(flags.sum()) for flags in seen.is_read.values())
+        if read == read_before:  # nothing new has come
+            continue
+        read_before, wanted = read, first_step_from(horizon, instant)
+        if 0 < wanted < len(horizon):
+            first, state = replanning.reached(
+                problem, plan, seen.filled_with(forecast.mean), wanted
+            )
+            if first < len(horizon):
+                plan = _once_more(
+                    problem, plan, forecast, seen, Replan(instant, first, state, FAILED)
+                )
+    failures = [each for each in plan.replans if each.status == FAILED]
+    notices = [
+        Notice(
+            f"{len(failures)} re-plan(s) failed, and left the plan before them in force. "
+            f"At {horizon.label(failed.first_step)}: {failed.message}"
+        )
+        for failed in failures[:1]
+    ]
+    details = replanning.details(problem.plant, plan.schedule) if replanning.details else {}
+    return replace(plan, details=plan.details | details, warnings=plan.warnings + notices)
+
+
+def _once_more(
+    problem: AnyProblem, plan: Plan[State], forecast: Forecast, seen: Measured, record: Replan
+) -> Plan[State]:
+    first, replanning = record.first_step, model_of(problem.site).replanning
+    rest = replace(problem.horizon, edges=problem.horizon.edges[first:])
+    later = replace(problem, horizon=rest, start=record.start_state)
+    try:
+        outlook = corrected(forecast, problem.horizon, seen.by_step, first)
+        new = solve(later, build_set(outlook, set_of(problem.method)))
+        audit(later, new)
+    except Exception as error:  # the plant still has a plan
+        failed = replace(record, message=rest.in_words(reason_for(error)))
+        return replace(plan, replans=[*plan.replans, failed])
+    kept = replanning.decisions if replanning else None
+    decisions = {key: values for key, values in new.schedule.items() if not kept or key[1] in kept}
+    record = replace(
+        record,
+        status=new.status,
+        objective=new.objective,
+        schedule=decisions,
+        solve_seconds=new.solve_seconds,
+    )
+    return replace(
+        plan,
+        schedule={
+            key: np.r_[values[:first], new.schedule[key]] for key, values in plan.schedule.items()
+        },
+        end_state=new.end_state,
+        solve_seconds=plan.solve_seconds + new.solve_seconds,
+        replans=[*plan.replans, record],
+    )

@@ -1,0 +1,44 @@
+"""The stages that call a plant model."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.errors import SolveError
+from tasks.errors import InputError
+from tasks.measured import Measured
+from tasks.models.model import model_of
+from tasks.plans import AnyProblem, Plan, Settlement, State
+from tasks.uncertainty.base import Uncertainty
+
+
+def solve(problem: AnyProblem, uncertainty: Uncertainty) -> Plan[State]:
+    model = model_of(problem.site)
+    began = time.perf_counter()
+    plan = model.solve(problem, uncertainty)
+    return replace(plan, programme=None, solve_seconds=time.perf_counter() - began)
+
+
+def audit(problem: AnyProblem, plan: Plan[State]) -> None:
+    """Raise unless the plant can follow the plan."""
+    violations = [
+        f"{asset} {quantity} is not a number in every step"
+        for (asset, quantity), values in plan.schedule.items()
+        if len(values) != len(problem.horizon) or not np.isfinite(values).all()
+    ] or model_of(problem.site).audit(problem, plan)
+    if violations:
+        more = f"; and {len(violations) - 3} more" if len(violations) > 3 else ""
+        raise SolveError(f"the plan failed its audit: {'; '.join(violations[:3])}{more}")
+
+
+def settle(problem: AnyProblem, plan: Plan[State], actuals: Measured) -> Settlement[State]:
+    model = model_of(problem.site)
+    settlement = model.settle(problem, plan, actuals)
+    start_state = problem.start if model.coast else None
+    return replace(settlement, details=replace(settlement.details, start_state=start_state))
+
+
+def reason_for(error: Exception) -> str:
+    is_explained = isinstance(error, SolveError | InputError)
+    return str(error) if is_explained else f"unexpected {type(error).__name__}: {error}"
