@@ -16,6 +16,12 @@ from tasks.evaluate.totals import totals_table
 
 
 def backfill(terminal: Terminal, paths: list[Path], request: Request, no_prefect: bool) -> int:
+    return show_backfill(terminal, backfill_outcome(terminal, paths, request, no_prefect))
+
+
+def backfill_outcome(
+    terminal: Terminal, paths: list[Path], request: Request, no_prefect: bool
+) -> Backfill:
     sites = load_sites(paths)
     methods_by_site(sites, request.methods)  # a slip should not cost a server start
 
@@ -25,7 +31,10 @@ def backfill(terminal: Terminal, paths: list[Path], request: Request, no_prefect
         return backfill_flow(list(map(str, paths)), *request)
 
     with progress_bar(terminal):
-        outcome = backfill_sites(sites, request) if no_prefect else tracked(start_flow)
+        return backfill_sites(sites, request) if no_prefect else tracked(start_flow)
+
+
+def show_backfill(terminal: Terminal, outcome: Backfill) -> int:
     terminal.warn(outcome.warnings)
     terminal.table(*totals_table(outcome.methods), text_columns=2)
     return show_ending(terminal, outcome)

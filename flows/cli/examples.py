@@ -14,6 +14,7 @@ from tasks.models.examples import write_example
 # A fixed date, so that the demo can be run twice in one folder and gives what the manual shows.
 DEMO_DATE = date(2025, 3, 14)
 DEMO_DAYS = 14
+DEMO_METHODS = ["nominal", "auto", "hindsight"]
 
 
 def init(terminal: Terminal, example: str, folder: Path, until: date | None) -> int:
@@ -25,10 +26,10 @@ def init(terminal: Terminal, example: str, folder: Path, until: date | None) -> 
 
 
 def demo(terminal: Terminal, folder: Path, no_prefect: bool) -> int:
-    from flows.cli.backfill import backfill
+    from flows.cli.backfill import backfill_outcome, show_backfill
     from flows.cli.run import run
 
-    site = write_example("turbine", folder, DEMO_DATE)
+    site = write_example("microgrid", folder, DEMO_DATE)
     first, last = DEMO_DATE - timedelta(DEMO_DAYS), DEMO_DATE - timedelta(1)
     with ExitStack() as stack:
         if not no_prefect:
@@ -36,10 +37,13 @@ def demo(terminal: Terminal, folder: Path, no_prefect: bool) -> int:
 
             terminal.say("Starting Prefect.")
             stack.enter_context(any_server())
-        terminal.say(f"Backfilling {DEMO_DAYS} days of a micro turbine on generated data.", "bold")
-        code = backfill(terminal, [site], Request(first, last), no_prefect)
+        terminal.say(
+            f"Backfilling {DEMO_DAYS} days of a campus microgrid on generated data.", "bold"
+        )
+        outcome = backfill_outcome(terminal, [site], Request(first, last, DEMO_METHODS), no_prefect)
+        code = show_backfill(terminal, outcome)
         terminal.say()
-        code = max(code, run(terminal, site, DEMO_DATE, [], None, no_prefect))
+        code = max(code, run(terminal, site, DEMO_DATE, DEMO_METHODS, None, no_prefect))
     program = "hedgewatt" if shutil.which("hedgewatt") else shlex.quote(sys.argv[0])
     terminal.say(
         f"\nOpen the reports in a browser: {(folder / 'reports').absolute().as_uri()}", "bold"
@@ -48,4 +52,6 @@ def demo(terminal: Terminal, folder: Path, no_prefect: bool) -> int:
         f"See the runs in the Prefect UI: {program} serve {shlex.quote(str(site))}", "bold"
     )
     terminal.say("  and then open http://127.0.0.1:4200")
+    for headline in outcome.headlines.values():
+        terminal.say(f"\n{headline}", "bold")
     return code

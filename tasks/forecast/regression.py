@@ -51,6 +51,8 @@ class Regression(Forecaster):
     """How many of them must be whole."""
     scenarios: Annotated[int, Field(ge=2)] = 35
     """How many recent days' errors become scenarios and intervals."""
+    long_days: Annotated[int, Field(gt=BASELINE_DAYS, le=366)] | None = None
+    """Also learn from the mean of so many days, which steadies a series as fickle as sunshine."""
     inputs: list[Name] | None = None
     """The `known_ahead` series to learn from. By default all that the plant itself does not use."""
     holidays: str | None = None
@@ -79,7 +81,9 @@ class Regression(Forecaster):
         places = grid.places(history.horizon)
         means, errors = {}, {}
         for name, readings in history.past.items():
-            mean, past_errors = _forecast_series(grid, grid.table(readings), outside, error_days)
+            mean, past_errors = _forecast_series(
+                grid, grid.table(readings), outside, error_days, self.long_days
+            )
             means[name], errors[name] = mean[places], past_errors[:, places]
         return from_errors(history, means, errors, self.scenarios, warnings)
 
@@ -119,7 +123,7 @@ def _departure(grid: Grid, table: Floats, days: int) -> Floats:
 
 
 def _forecast_series(
-    grid: Grid, table: Floats, outside: list[Floats], error_days: int
+    grid: Grid, table: Floats, outside: list[Floats], error_days: int, long_days: int | None
 ) -> tuple[Floats, Floats]:
     """The mean by place, and recent out-of-sample errors by [day, place], at today's scale."""
     baseline = grid.recent(table, BASELINE_DAYS)
@@ -127,6 +131,7 @@ def _forecast_series(
     scale = _error_scale(surprises, baseline)
 
     own = _level_features(grid, table, baseline) + _surprise_features(grid, surprises)
+    own += [grid.recent(table, long_days) - baseline] if long_days else []
     design = _design([feature / scale for feature in own] + outside)
     target = (grid.ahead(table) - baseline) / scale
     predicted = _predict_out_of_sample(grid, design, target, error_days)

@@ -6,7 +6,7 @@ from typing import Any
 from tasks.site.auto import Auto
 from tasks.site.schema import Candidates
 
-FEEDBACK_FORECAST = {"kind": "regression", "scenarios": 90}
+FEEDBACK_FORECAST = {"kind": "regression", "scenarios": 90, "long_days": 60}
 LONG_MEAN = {"kind": "rolling", "days": 90, "min_days": 2}
 POLICIES: Candidates = {
     "feedback, regression": {"forecast": FEEDBACK_FORECAST},
