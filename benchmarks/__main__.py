@@ -20,6 +20,7 @@ NAMES = (
     "turbine",
     "ingest",
     "microgrid",
+    "feedback",
     "district",
     "hydrothermal",
     "backfill",

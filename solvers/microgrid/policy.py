@@ -202,7 +202,8 @@ def _caps(values: Values, stored_kwh: float, paid_kw: float, days_kw: Floats) ->
         cost = (
             values.course.buy[step] * import_kw - max(values.course.sell[step], 0) * export_kw
         ) * hours
-        peaks_kw = np.maximum(peak_kw, import_kw)
+        # A cap stays, and later steps will charge up to it, so it costs as much as that peak.
+        peaks_kw = np.maximum(held_kw, import_kw)
         total = (cost + values.after(step, nodes[:, step], after_kwh, peaks_kw)).mean(axis=1)
         best = int(np.argmax(total <= total.min() + TIE * np.abs(total).max()))
         level_kwh, peak_kw = after_kwh[best], peaks_kw[best]

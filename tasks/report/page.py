@@ -24,8 +24,8 @@ def day_page(day: Day[Site], presenter: Presenter[Site]) -> str:
         failures=[f"{r.name} failed: {r.plan.message}" for r in day.results if r.plan.message],
         warnings=day.warnings,
         sections={
-            "Cost and forecasts": [cost_panel(day), *forecast_panels(day)] if day.sound else [],
             "Plans": presenter.panels_of(day),
+            "Cost and forecasts": [cost_panel(day), *forecast_panels(day)] if day.sound else [],
         },
     )
 

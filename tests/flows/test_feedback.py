@@ -2,7 +2,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import MicrogridSite, SmallSite, backfill, cli, meter, yardsticks
+from tests.support import (
+    SHARED,
+    MicrogridSite,
+    SmallSite,
+    backfill,
+    cli,
+    meter,
+    needs_shared,
+    sql,
+    yardsticks,
+)
 
 BATTERY = '[[battery]]\nname = "b"\ncapacity_kwh = 100\nmax_kw = 60\nround_trip_efficiency = 0.81\n'
 FEEDBACK = '[method.policy]\ncontrol = "feedback"\n'
@@ -180,3 +190,16 @@ def test_keys_that_a_model_cannot_follow_are_refused(site):
     assert "method.auto.control: the turbine model does not take" in site.refusal()
     site.edit('control = "feedback"', 'replan = "30m"')
     assert "method.auto.replan: must be whole steps" in site.refusal()
+
+
+@needs_shared
+@pytest.mark.slow
+def test_the_cap_is_not_raised_just_because_nothing_is_imported_yet(tmp_path):
+    text = (SHARED / "sites/rye.toml").read_text().replace('"../data', f'"{SHARED.as_posix()}/data')
+    (tmp_path / "site.toml").write_text(
+        text.replace("= 49", "= 49\ninitial_peak_kw = 35") + FEEDBACK
+    )
+    dates = "--from=2021-01-06", "--to=2021-01-09", "--no-prefect"
+    cli("backfill", tmp_path / "site.toml", *dates, POLICY)
+    caps = "SELECT max(value) FROM schedules WHERE quantity = 'import_cap_kw'"
+    assert sql(tmp_path / "hedgewatt.duckdb", caps)[0][0] < 100  # the battery could draw 400 kW
