@@ -20,6 +20,8 @@ MISSING_FACTOR = 10  # ending under `final_kwh` costs so many times the dearest 
 END_SHARE = 0.99  # of its worth, for energy left at the sweep's end: better to use it
 RARE = 1e-3  # the weight of a node in which a level has no effect
 TIE = 1e-9
+HIGH_LOAD = 0.95  # a quantile
+ALIKE_FACTOR = 1.25  # between the hours that stores take to fill
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Supply:
     peak_charge: float = 0.0
     paid_kw: float = 0.0
     cap_kw: float | None = None  # if it is decided already
+    is_read_finely: bool = False  # the load is known to change within a step
 
 
 def policy(
@@ -43,22 +46,45 @@ def policy(
 ) -> tuple[Levels, Floats]:
     """For the first steps of the course: those of `days_kw`, equally likely net loads by [day, step].
 
-    Several stores share one sweep, and each takes the same share of its range.
+    The stores share one sweep, and each takes the same share of its range.
     """
     values = Values(_pooled(stores, supply, course), supply, course, days_kw)
-    if supply.peak_charge and supply.cap_kw is None:
-        cap_kw = _caps(values, sum(stored_kwh), supply.paid_kw, days_kw)
-    else:
-        cap_kw = np.full(
-            days_kw.shape[1], supply.import_kw if supply.cap_kw is None else supply.cap_kw
-        )
-    steps = np.arange(len(cap_kw))
+    steps = np.arange(days_kw.shape[1])
+    cap_kw, would_sell = _walk(values, sum(stored_kwh), supply, days_kw)
     by_store = []
     for store in stores:
-        shares = values.shares(steps, cap_kw, store.round_trip_efficiency**0.5)
+        one_way = store.round_trip_efficiency**0.5
+        shares = _one_way_only(values.shares(steps, cap_kw, one_way), would_sell)
         levels = store.min_kwh + shares * (store.capacity_kwh - store.min_kwh)
+        if supply.is_read_finely:
+            # Within a step the store may reach `hold_kwh` early, and the cap then still draws on it.
+            over_kw = (np.quantile(days_kw, HIGH_LOAD, axis=0) - cap_kw).clip(0, store.max_kw)
+            levels[1] = np.minimum(
+                levels[1] + over_kw * course.hours[steps] / one_way, store.capacity_kwh
+            )
         by_store.append(np.maximum(levels, _on_the_way_to_final(store, course.hours[steps])))
     return Levels(*np.stack(by_store, axis=1)), cap_kw
+
+
+def alike(stores: Sequence[Store]) -> list[list[int]]:
+    """The stores in groups that can share a sweep, the slowest first."""
+    hours = (values_of(stores, "capacity_kwh") - values_of(stores, "min_kwh")) / values_of(
+        stores, "max_kw"
+    )
+    groups: list[list[int]] = []
+    for number in np.argsort(-hours, kind="stable").tolist():
+        if groups and hours[groups[-1][0]] <= ALIKE_FACTOR * hours[number]:
+            groups[-1].append(number)
+        elif hours[number] > 0:
+            groups.append([number])
+    return groups
+
+
+def _one_way_only(shares: Floats, would_sell: np.ndarray) -> Floats:
+    """Where selling pays more than buying, both can look good. A step does one of them."""
+    charge_to, hold, absorb_to, sell_to = shares
+    charge_to = np.where(would_sell, np.minimum(charge_to, sell_to), charge_to)
+    return np.maximum([charge_to, hold, absorb_to, sell_to], charge_to)
 
 
 def _pooled(stores: Sequence[Store], supply: Supply, course: Course) -> Setting:
@@ -132,10 +158,7 @@ class Values:
             charge_to = hold = 0 * hold
         if not setting.export_kw:  # it can discharge only into the load, which `hold` decides
             sell_to = 1 + 0 * sell_to
-        charge_to = np.minimum(charge_to, sell_to)
-        return np.array(
-            [charge_to, np.maximum(hold, charge_to), np.maximum(absorb_to, charge_to), sell_to]
-        )
+        return np.array([charge_to, hold, absorb_to, sell_to])
 
     def _best(self, costs: Floats, price: Floats, is_highest: bool) -> Floats:
         """The level that is best when energy can be traded at a price. Ties go to one side."""
@@ -183,32 +206,47 @@ def _end_price(setting: Setting, course: Course) -> float:
     return END_SHARE * max(float(worth), 0.0)
 
 
-def _caps(values: Values, stored_kwh: float, paid_kw: float, days_kw: Floats) -> Floats:
-    """Step by step, the cap that does best over the days as they have gone so far. It never falls."""
-    setting, nodes = values.setting, node_of(days_kw)
-    level_kwh, peak_kw = np.full(len(days_kw), stored_kwh), np.full(len(days_kw), paid_kw)
-    caps_kw = [paid_kw]
+def _walk(
+    values: Values, stored_kwh: float, supply: Supply, days_kw: Floats
+) -> tuple[Floats, np.ndarray]:
+    """Step by step, the cap and the way of trading that do best over the days as they have gone."""
+    setting, course, nodes = values.setting, values.course, node_of(days_kw)
+    is_open = bool(supply.peak_charge) and supply.cap_kw is None
+    cap_kw = (
+        supply.paid_kw if is_open else supply.import_kw if supply.cap_kw is None else supply.cap_kw
+    )
+    steps = days_kw.shape[1]
+    caps_kw, would_sell = np.full(steps, float(cap_kw)), np.ones(steps, dtype=bool)
+    is_tempting = (course.sell[:steps] > course.buy[:steps]) & (setting.export_kw > 0)
+    if not (is_open or is_tempting.any()):
+        return caps_kw, would_sell
+    level_kwh, peak_kw = np.full(len(days_kw), stored_kwh), np.full(len(days_kw), supply.paid_kw)
     for step, net_kw in enumerate(days_kw.T):
-        room_kw = max(values.peaks_kw[-1] - caps_kw[-1], 0.0)
-        tried_kw = caps_kw[-1] + room_kw * np.r_[0, np.geomspace(1e-3, 1, CAPS)]
-        shares = values.shares(np.full(len(tried_kw), step), tried_kw, setting.one_way)
+        tried_kw = np.array([cap_kw], dtype=float)
+        if is_open:  # it never falls, and is of no use under the peak that every day has reached
+            lowest_kw = max(cap_kw, peak_kw.min())
+            room_kw = max(values.peaks_kw[-1] - lowest_kw, 0.0)
+            tried_kw = lowest_kw + room_kw * np.r_[0, np.geomspace(1e-3, 1, CAPS)]
+        ways = [True, False] if is_tempting[step] else [True]
+        tried_kw, sells = np.repeat(tried_kw, len(ways)), np.tile(ways, len(tried_kw))
+        shares = _one_way_only(
+            values.shares(np.full(len(sells), step), tried_kw, setting.one_way), sells
+        )
         levels = setting.min_kwh + shares[..., None] * (setting.capacity_kwh - setting.min_kwh)
-        hours, held_kw = values.course.hours[step], np.maximum(tried_kw[:, None], peak_kw)
+        hours, held_kw = course.hours[step], np.maximum(tried_kw[:, None], peak_kw)
         flow_kw, after_kwh = _law(setting, levels, hours, level_kwh, net_kw, held_kw)
         import_kw, export_kw = (
             (net_kw + flow_kw).clip(min=0),
             (-net_kw - flow_kw).clip(0, setting.export_kw),
         )
-        cost = (
-            values.course.buy[step] * import_kw - max(values.course.sell[step], 0) * export_kw
-        ) * hours
+        cost = (course.buy[step] * import_kw - max(course.sell[step], 0) * export_kw) * hours
         # A cap stays, and later steps will charge up to it, so it costs as much as that peak.
-        peaks_kw = np.maximum(held_kw, import_kw)
+        peaks_kw = np.maximum(held_kw, import_kw) if setting.peak_charge else 0 * import_kw
         total = (cost + values.after(step, nodes[:, step], after_kwh, peaks_kw)).mean(axis=1)
         best = int(np.argmax(total <= total.min() + TIE * np.abs(total).max()))
-        level_kwh, peak_kw = after_kwh[best], peaks_kw[best]
-        caps_kw.append(tried_kw[best])
-    return np.minimum(caps_kw[1:], setting.import_kw)
+        level_kwh, peak_kw, cap_kw = after_kwh[best], peaks_kw[best], tried_kw[best]
+        caps_kw[step], would_sell[step] = cap_kw, sells[best]
+    return np.minimum(caps_kw, setting.import_kw), would_sell
 
 
 def _law(

@@ -81,7 +81,7 @@ def sweep(course: Course, setting: Setting, peaks_kw: Floats, last: Floats, kept
         if step < kept:
             following[step] = after
         for node in range(nodes):
-            for peak in range(len(peaks_kw)):
+            for peak in range(len(peaks_kw) - 1, -1, -1):
                 choice = Choice(
                     course.hours[step],
                     course.net_kw[step, node],
@@ -94,6 +94,10 @@ def sweep(course: Course, setting: Setting, peaks_kw: Floats, last: Floats, kept
                     peak,
                 )
                 choose_flows(best[node, peak], after[node], choice, setting, peaks_kw, levels_kwh)
+                if peak + 1 < len(
+                    peaks_kw
+                ):  # it may always settle for a higher peak, and hold that
+                    np.minimum(best[node, peak], best[node, peak + 1], best[node, peak])
         discount = 1 - setting.discount_per_hour * course.hours[step]
         expect(after, best, course.moves[step], course.radius[step], discount)
     return following
@@ -116,6 +120,7 @@ def choose_flows(
     # Where cost is convex in the flow, the best next level moves little from one level to the next.
     is_convex = choice.buy >= max(choice.sell, 0.0)
     kinks = kink_gains(choice, setting)
+    holding_gain = gain_at(min(choice.paid_kw, setting.import_kw), choice, setting)
     place = 0
     for level in range(count):
         before = levels_kwh[level] * kept
@@ -151,6 +156,10 @@ def choose_flows(
         for gain in kinks:
             if max(low, lowest) < before + gain < min(high, highest):
                 least = min(least, outcome(before + gain, before, after, choice, setting, peaks_kw))
+        # The grid's steps leave flat spots on which that walk can stall short of holding the peak.
+        held = min(max(before + holding_gain, lowest), highest)
+        if setting.peak_charge and not low < held < high:
+            least = min(least, outcome(held, before, after, choice, setting, peaks_kw))
         best[level] = least
 
 

@@ -203,3 +203,26 @@ def test_the_cap_is_not_raised_just_because_nothing_is_imported_yet(tmp_path):
     cli("backfill", tmp_path / "site.toml", *dates, POLICY)
     caps = "SELECT max(value) FROM schedules WHERE quantity = 'import_cap_kw'"
     assert sql(tmp_path / "hedgewatt.duckdb", caps)[0][0] < 100  # the battery could draw 400 kW
+
+
+EVENING = '[grid]\nbuy = 0.1\nGRID\n[[grid.period]]\nhours = "17:00-22:00"\nbuy = 0.4\n'
+SMALL = '[[battery]]\nname = "small"\ncapacity_kwh = 10\nmax_kw = 10\n'
+SLOW = '[[battery]]\nname = "slow"\ncapacity_kwh = 100\nmax_kw = 2\n'
+KNOWN_DAYS = {
+    "a limit on fine readings": (EVENING.replace("GRID", "max_import_kw = 4") + SMALL, "15min"),
+    "a peak": ("[grid]\nbuy = 0.2\nmonthly_peak_charge = 10\n" + SMALL, "1h"),
+    "unlike batteries": (EVENING.replace("GRID", "") + SLOW + SMALL, "1h"),
+    "selling above buying": (EVENING.replace("GRID", "sell = 0.15") + SMALL, "1h"),
+}
+
+
+@pytest.mark.parametrize("case", KNOWN_DAYS)
+def test_on_a_load_that_repeats_it_does_about_as_well_as_a_schedule(tmp_path, case):
+    plant, spacing = KNOWN_DAYS[case]
+    site = SmallSite(
+        tmp_path, plant + FEEDBACK, spacing=spacing, power=lambda t: 2 + 6 * t.hour.isin([18, 19])
+    )
+    printed = backfill(site, "2025-04-01", "2025-04-03", POLICY, "--method=nominal")
+    scheduled, policy = (row["saving"] for row in printed["methods"])
+    assert policy >= 0.8 * scheduled > 0
+    assert site.sql("SELECT sum(violations) FROM plans") == [(0,)]

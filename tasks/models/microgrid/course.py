@@ -1,5 +1,6 @@
 """What a store's sweep sees: the horizon's net load as a chain, and typical days after it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,12 +23,17 @@ from tasks.uncertainty.divergence import Kl
 
 @dataclass(frozen=True)
 class Outlook:
-    """The demand that one kind of store faces, before any unit."""
+    """The demand that some stores face, before any unit."""
 
     problem: Problem
     uncertainty: Uncertainty
     typical: Typical
-    holds_heat: bool
+    stores: Sequence[solver.Store]
+    others_kw: Floats  # by step: what the stores that have had their turn are expected to draw
+
+    @property
+    def holds_heat(self) -> bool:
+        return self.stores[0].holds_heat
 
     def demand_kw(self, values: dict[str, Floats]) -> Floats:
         return values.get("heat", 0 * values["power"]) if self.holds_heat else net_kw(values)
@@ -37,7 +43,7 @@ class Outlook:
         """The forecast's days, about its mean."""
         forecast = self.uncertainty.forecast
         days = self.demand_kw(forecast.samples)
-        return days - days.mean(axis=0) + self.demand_kw(forecast.mean)
+        return days - days.mean(axis=0) + self.demand_kw(forecast.mean) + self.others_kw
 
     def course(self, is_on: Floats, unit_kw: Floats) -> Course:
         """`is_on` and `unit_kw` are the plan's, by [unit, step]."""
@@ -49,7 +55,7 @@ class Outlook:
         made_kw = np.interp(  # by step of a 24-hour day
             np.arange(DAY // problem.horizon.step_seconds),
             problem.horizon.slots,
-            values_of(plant.units, "heat_ratio") @ unit_kw,
+            self.holds_heat * values_of(plant.units, "heat_ratio") @ unit_kw - self.others_kw,
             period=DAY // problem.horizon.step_seconds,
         )
         slot_hours = np.full(len(made_kw), problem.horizon.step_seconds / HOUR)
@@ -72,7 +78,7 @@ class Outlook:
             radius = settings.radius * hours / 24  # divergences add up from step to step
         elif uncertainty.upper:
             least_kw, most_kw = map(self.demand_kw, corners(uncertainty))
-            nodes_kw = np.linspace(least_kw, most_kw, len(SHARES)).T
+            nodes_kw = np.linspace(least_kw, most_kw, len(SHARES)).T + self.others_kw[:, None]
             moves, radius = np.full(moves.shape, 1 / len(SHARES)), np.inf + radius
             given = conditions_of(problem.site, problem.horizon, corners(uncertainty)[1])
         if self.holds_heat:
@@ -87,9 +93,9 @@ class Outlook:
     def _later(
         self, day: Horizon, values: dict[str, Floats], chain: Chain, made_kw: Floats
     ) -> Course:
-        """By the hour. Any unit may run, and CHP units give the heat that they give today."""
+        """By the hour. Any unit may run, and CHP units' heat and other stores are as today."""
         given, slots = conditions_of(self.problem.site, day, values), day.slots
-        nodes_kw = self.demand_kw(values)[:, None] + chain.nodes_kw[slots]
+        nodes_kw = (self.demand_kw(values) - made_kw[slots])[:, None] + chain.nodes_kw[slots]
         opens = np.flatnonzero(np.diff((day.edges[:-1] - day.start) // HOUR, prepend=-1))
         hours = np.add.reduceat(day.hours, opens)
 
@@ -101,7 +107,7 @@ class Outlook:
         )
         moves = Chain(chain.nodes_kw, chain.correlation[slots][opens]).moves(hours)
         if self.holds_heat:
-            return self._course(given, hourly(nodes_kw.T - made_kw[slots]).T, moves, 0 * hours)
+            return self._course(given, hourly(nodes_kw.T).T, moves, 0 * hours)
         spare_kw = np.outer(values_of(self.problem.plant.units, "max_kw"), np.ones(len(hours)))
         prices = self._unit_prices(given, with_running_cost=True)
         return self._course(given, hourly(nodes_kw.T).T, moves, 0 * hours, spare_kw, prices)
@@ -129,8 +135,7 @@ class Outlook:
     ) -> Course:
         plant, hours = self.problem.plant, given.hours
         nothing, least_kwh = np.zeros((2, len(hours)))
-        stores = (store for store in plant.stores if store.holds_heat == self.holds_heat)
-        least_kwh[-1] = sum(max(store.final_kwh, store.min_kwh) for store in stores)
+        least_kwh[-1] = sum(max(store.final_kwh, store.min_kwh) for store in self.stores)
         if spare_kw is None or unit_prices is None:
             boiler_price = nothing + given.fuel_price / plant.boiler_efficiency
             return Course(

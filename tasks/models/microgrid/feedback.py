@@ -6,11 +6,10 @@ from datetime import timedelta
 import numpy as np
 
 from solvers import microgrid as solver
-from solvers.arrays import Floats
 from solvers.microgrid.dispatch import redispatched
-from solvers.microgrid.policy import Supply, policy
+from solvers.microgrid.policy import Supply, alike, policy
 from solvers.microgrid.settle import shortage_prices
-from solvers.parts import values_of
+from solvers.parts import column_of, values_of
 from tasks.forecast.demand import net_kw
 from tasks.forecast.typical import Typical
 from tasks.models.microgrid.course import Outlook
@@ -88,38 +87,56 @@ def _with_levels(
     expected: solver.Conditions,
     cap_kw: float | None,
 ) -> solver.Orders:
+    """Unlike stores take turns, each on the demand that those before it are expected to leave."""
     plant, start = problem.plant, solver_start(problem.plant, problem.start)
-    power_price, heat_price = shortage_prices(plant, expected, float(expected.hours.min()))
-    grid = Supply(
-        plant.import_kw, plant.export_kw, power_price, plant.peak_charge, start.peak_kw, cap_kw
-    )
     typical = Typical.of(problem.site, problem.recent, problem.horizon, uncertainty.forecast.mean)
-    levels, caps_kw = (
-        np.array(solver.Levels.self_consumption(plant, len(orders.hours))),
-        orders.import_cap_kw,
-    )
-    for holds_heat, supply in ((False, grid), (True, Supply(plant.boiler_kw, 0.0, heat_price))):
-        own = [
-            number
-            for number, store in enumerate(plant.stores)
-            if store.holds_heat == holds_heat and store.capacity_kwh > store.min_kwh
-        ]
-        if not own:
-            continue
-        outlook = Outlook(problem, uncertainty, typical, holds_heat)
-        per_kw: Floats = (
-            values_of(plant.units, "heat_ratio") if holds_heat else np.ones(len(plant.units))
-        )
-        levels[:, own], own_caps_kw = policy(
-            [plant.stores[number] for number in own],
-            [start.stored_kwh[number] for number in own],
-            supply,
-            outlook.course(orders.is_on, orders.unit_kw),
-            outlook.days_kw - per_kw @ orders.unit_kw,
-        )
-        caps_kw = caps_kw if holds_heat else own_caps_kw
-    if plant.peak_charge and np.isinf(caps_kw).any():  # nothing can hold a peak down
-        caps_kw = np.full(len(caps_kw), start.peak_kw)
+    # Until its turn, a store holds all that it has and takes nothing.
+    levels = np.zeros((4, len(plant.stores), len(orders.hours)))
+    levels[[1, 3]] = column_of(plant.stores, "capacity_kwh")
+    caps_kw = np.full(len(orders.hours), start.peak_kw if plant.peak_charge else np.inf)
+    caps_kw = caps_kw if cap_kw is None else orders.import_cap_kw
+    for holds_heat, supply in _supplies(problem, expected, cap_kw).items():
+        kind = [n for n, store in enumerate(plant.stores) if store.holds_heat == holds_heat]
+        per_kw = values_of(plant.units, "heat_ratio") if holds_heat else np.ones(len(plant.units))
+        others_kw, done = 0 * orders.hours, list[int]()
+        for group in alike([plant.stores[number] for number in kind]):
+            if done:
+                so_far = replace(orders, levels=solver.Levels(*levels), import_cap_kw=caps_kw)
+                path = solver.replay(plant, so_far, expected, start).decision
+                others_kw = (path.charge_kw - path.discharge_kw)[done].sum(axis=0)
+            own = [kind[place] for place in group]
+            stores, stored_kwh = [plant.stores[n] for n in own], [start.stored_kwh[n] for n in own]
+            outlook = Outlook(problem, uncertainty, typical, stores, others_kw)
+            course, days_kw = (
+                outlook.course(orders.is_on, orders.unit_kw),
+                outlook.days_kw - per_kw @ orders.unit_kw,
+            )
+            levels[:, own], own_caps_kw = policy(stores, stored_kwh, supply, course, days_kw)
+            caps_kw, done = caps_kw if holds_heat else own_caps_kw, done + own
     return replace(
         orders, levels=solver.Levels(*levels), import_cap_kw=np.minimum(caps_kw, plant.import_kw)
     )
+
+
+def _supplies(
+    problem: Problem, expected: solver.Conditions, cap_kw: float | None
+) -> dict[bool, Supply]:
+    """By whether they are for heat."""
+    plant, paid_kw = problem.plant, problem.start.get("peak_kw", 0.0)
+    power_price, heat_price = shortage_prices(plant, expected, float(expected.hours.min()))
+    past = problem.recent.past.values() if problem.recent else ()
+    is_fine = any(
+        len(own) and np.median(own.end - own.start) < problem.horizon.step_seconds for own in past
+    )
+    return {
+        False: Supply(
+            plant.import_kw,
+            plant.export_kw,
+            power_price,
+            plant.peak_charge,
+            paid_kw,
+            cap_kw,
+            is_fine,
+        ),
+        True: Supply(plant.boiler_kw, 0.0, heat_price, is_read_finely=is_fine),
+    }
