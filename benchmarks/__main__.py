@@ -25,6 +25,7 @@ NAMES = (
     "hydrothermal",
     "backfill",
     "yardsticks",
+    "unattended",
     "commands",
     "peers",
     *STUDIES,

@@ -7,17 +7,25 @@ from pathlib import Path
 
 from flows.ledger import Ledger, choose_methods
 from flows.ledger.book import MEMORY
-from flows.ledger.inputs import load_inputs, next_date, warehouse_path
+from flows.ledger.in_force import write_current
+from flows.ledger.inputs import NameTakenError, load_inputs, next_date, warehouse_path
 from flows.ledger.outcomes import Run
-from flows.ledger.outputs import publish
+from flows.ledger.outputs import publish, read_day, report_path, write_report
+from flows.ledger.pruning import prune
+from flows.ledger.standing import SoFar, so_far, write_failure, write_status
+from flows.ledger.trail import RealState
+from flows.runtime.planner import LateDataError, Planner
 from flows.runtime.tracker import Tracker
 from tasks.chain import run_chain
 from tasks.evaluate.auto import candidates
 from tasks.horizon import Horizon
-from tasks.plans import FAILED, Result, Subject
+from tasks.models.gauges import parse_state
+from tasks.models.model import gauges_of
+from tasks.plans import FAILED, Subject
 from tasks.site.auto import AUTO
 from tasks.site.load import load_site
 from tasks.site.schema import HINDSIGHT, Site
+from tasks.stages import reason_for
 
 
 def run_site(
@@ -28,53 +36,138 @@ def run_site(
     *,
     tracker: Tracker | None = None,
     is_scheduled: bool = False,
+    state: Sequence[str] | None = None,
+    may_wait: bool = False,
 ) -> Run:
-    """Plan the horizon that starts on a local date, by default tomorrow."""
+    """Plan the horizon that starts on a local date, by default tomorrow.
+
+    `state` holds NAME=VALUE for the plant's real state. With `may_wait`, late data raises
+    `LateDataError` where it would bring a fallback.
+    """
     path, tracker = Path(site_file), tracker or Tracker()
-    site = load_site(path)
-    names = choose_methods(site, methods)
-    horizon = site.horizon(day or next_date(site))
-    store = warehouse_path(path, warehouse)
-    inputs = tracker.step("ingest", load_inputs, site.running(names), path, store, horizon, horizon)
+    site, store = load_site(path), warehouse_path(path, warehouse)
+    names, horizon = choose_methods(site, methods), site.horizon(day or next_date(site))
+    try:
+        ledger = _open(
+            site.running(names), path, store, horizon, names, state or (), tracker, is_scheduled
+        )
+        planner = Planner(ledger, horizon, tracker, is_scheduled, may_wait)
+        return _plan_and_publish(ledger, horizon, names, planner, tracker)
+    except (LateDataError, NameTakenError):
+        raise
+    except Exception as error:
+        if is_scheduled or horizon.end > time.time():
+            write_failure(site, store, reason_for(error), tracker.flow_run)
+        raise
+
+
+def _open(
+    site: Site,
+    path: Path,
+    store: Path,
+    horizon: Horizon,
+    names: list[str],
+    state: Sequence[str],
+    tracker: Tracker,
+    is_scheduled: bool,
+) -> Ledger:
+    """Read and store the data. Bad input is refused before anything is written."""
+    live = site.schedule.live
+    may_fall_back = live in names and (is_scheduled or horizon.end > time.time())
+    inputs = tracker.step(
+        "ingest", load_inputs, site, path, store, horizon, horizon, None, may_fall_back
+    )
+    given = parse_state(state, gauges_of(site, inputs.plant))
+    # The meters show the plant as the live method has run it. The others run plants of their own.
+    measured_for = ([live] if live else names) if site.meters() else []
+    real = RealState(horizon.date, given, measured_for)
+    day = horizon.date
     ledger = Ledger(
-        inputs, horizon.date, horizon.date, flow_run=tracker.flow_run, is_scheduled=is_scheduled
+        inputs, day, day, flow_run=tracker.flow_run, is_scheduled=is_scheduled, real_state=real
     )
-    ledger.jobs.require_data(path, names, [horizon.date])
+    if not may_fall_back:
+        ledger.jobs.require_data(path, names, [day])
     tracker.step("store readings", inputs.store_readings)
-    unsettled = _settle_earlier(ledger, horizon, tracker)
+    return ledger
 
-    results: list[Result] = []
-    for name in names:
-        if ticket := ledger.ticket(name, horizon):
-            results.append(run_chain(ticket.job, tracker.chain(name)))
-            ledger.record(ticket, results[-1])
-        if ticket := ledger.replan_ticket(name, horizon.date, int(time.time())):
-            results.append(run_chain(ticket.job, tracker.chain(name)))
-            ledger.record(ticket, results[-1])
+
+def _plan_and_publish(
+    ledger: Ledger, horizon: Horizon, names: list[str], planner: Planner, tracker: Tracker
+) -> Run:
+    site, inputs, day, is_live = ledger.site, ledger.inputs, horizon.date, ledger.is_live(horizon)
+    settled_days, unsettled = _settle_earlier(ledger, horizon, tracker)
+    try:
+        # The live method goes first and out at once: the plant does not wait for the others.
+        for name in sorted(names, key=lambda name: name != site.schedule.live):
+            planner.plan(name)
+            if is_live and name == site.schedule.live:
+                tracker.step("issue the live plan", _issue_live_plan, ledger, day)
+    except LateDataError:
+        ledger.book.store()
+        _rewrite_reports(site, inputs.warehouse, settled_days)
+        raise
     # Replaying a past date issues nothing, but a schedule's late run still does.
-    is_live = is_scheduled or horizon.end > time.time()
     issued = [name for name in names if is_live and name != HINDSIGHT]
-    tracker.step("store plans", ledger.book.issue, horizon.date, issued)
+    tracker.step("store plans", ledger.book.issue, day, issued)
+    if is_live and site.schedule.live and site.schedule.live not in names:
+        write_current(site, inputs.warehouse, time.time())
 
-    rows = [
-        ledger.rows[name, horizon.date] for name in names if (name, horizon.date) in ledger.rows
+    warnings = [
+        *inputs.warnings(horizon, horizon),
+        *inputs.unread.values(),
+        *unsettled,
+        *planner.warnings,
     ]
-    warnings = inputs.warnings(horizon, horizon)
-    warnings += unsettled + [text for result in results for text in result.warnings]
-    if why := ledger.jobs.actuals(horizon)[1]:
-        warnings += [] if is_live else [f"The plans are not settled: {why}."]
+    warnings += [text for result in planner.results for text in result.warnings]
+    if not is_live and (why := ledger.jobs.actuals(horizon)[1]):
+        warnings.append(f"The plans are not settled: {why}.")
     shown, report, exports = tracker.step(
-        "report", publish, site, store, horizon.date, names, warnings
+        "report", publish, site, inputs.warehouse, day, names, warnings
     )
-    return Run(shown, rows, shown.warnings, report, exports, any(r.is_bad_input for r in results))
+    _rewrite_reports(site, inputs.warehouse, settled_days)
+    figures = tracker.step("saving so far", so_far, ledger, day) if is_live else SoFar()
+    run = Run(
+        shown,
+        [ledger.rows[name, day] for name in names if (name, day) in ledger.rows],
+        shown.warnings,
+        report,
+        exports,
+        any(result.is_bad_input for result in planner.results + planner.lost),
+        [
+            f"{r.name} failed, and its earlier plan stays in force: {r.plan.message}"
+            for r in planner.lost
+        ],
+        figures.sentences(site.currency),
+    )
+    prune(site, inputs.warehouse, day)
+    if is_live:
+        write_status(
+            inputs, run.warnings, "; ".join(run.failures) or None, figures, tracker.flow_run
+        )
+    return run
 
 
-def _settle_earlier(ledger: Ledger, horizon: Horizon, tracker: Tracker) -> list[str]:
+def _issue_live_plan(ledger: Ledger, day: date) -> list[Path]:
+    ledger.book.issue(day, [ledger.site.schedule.live or ""])
+    return write_current(ledger.site, ledger.inputs.warehouse, time.time())
+
+
+def _rewrite_reports(site: Site, warehouse: Path, days: list[date]) -> None:
+    """Those that exist: a backfill's dates have none."""
+    for day in days:
+        if report_path(site, warehouse, day).exists():
+            write_report(read_day(site, warehouse, day), warehouse)
+
+
+def _settle_earlier(
+    ledger: Ledger, horizon: Horizon, tracker: Tracker
+) -> tuple[list[date], list[str]]:
     """Settle earlier plans whose actuals have come or changed, and plan their hindsight.
 
     Later plans follow, as a month's peak carries on. A new tariff alone rewrites no past cost.
+    Gives the dates that changed, and warnings.
     """
-    warnings = []
+    changed, warnings = [], []
     recent = [
         row for (_, day), row in ledger.rows.items() if horizon.date - MEMORY <= day < horizon.date
     ]
@@ -91,12 +184,13 @@ def _settle_earlier(ledger: Ledger, horizon: Horizon, tracker: Tracker) -> list[
             ):
                 result = tracker.step(f"settle {day}: {name}", run_chain, ticket.job)
                 ledger.record(ticket, result)
+                changed.append(day)
                 warnings += [
                     f"{day}, {name}: {notice.text}"
                     for notice in result.plan.warnings
                     if notice.subject is Subject.UNSETTLED
                 ]
-    return warnings
+    return sorted(set(changed)), warnings
 
 
 def replanning_methods(site: Site) -> dict[str, int]:

@@ -4,17 +4,21 @@ import datetime
 import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import Any
 
 from prefect import flow, get_client, runtime
+from prefect.states import Completed
 
 from flows.backfill import Backfill, backfill_sites, load_sites
 from flows.dispatch import Run, replanning_methods, run_site
 from flows.ledger.inputs import next_date, warehouse_path
 from flows.runtime.artifacts import attach_backfill, attach_run
+from flows.runtime.planner import LateDataError
 from flows.runtime.request import Request
 from flows.runtime.scheduled import in_turn, own_date, site_lock
 from flows.runtime.task_runs import PrefectTracker
 from flows.runtime.tracker import PlanFailedError, plain_name
+from flows.runtime.waiting import come_back, deadline_of
 from flows.sweep import sweep_site
 from tasks.errors import InputError
 from tasks.horizon import local_time
@@ -27,6 +31,8 @@ def dispatch_flow(
     date: datetime.date | None = None,
     methods: list[str] | None = None,
     warehouse: str | None = None,
+    state: list[str] | None = None,
+    wait: bool = False,
 ) -> Run:
     """Plan one horizon with each method.
 
@@ -35,9 +41,11 @@ def dispatch_flow(
         date: The local date on which the horizon starts. By default the next one.
         methods: The methods to run. By default all.
         warehouse: The DuckDB file. By default hedgewatt.duckdb beside the site file.
+        state: The plant's real state at the horizon's start, each written NAME=VALUE.
+        wait: Wait for late data until the deadline, as a scheduled run does.
     """
     settings, is_deployed = load_site(Path(site)), runtime.deployment.id is not None
-    is_scheduled = is_deployed and date is None
+    is_scheduled = is_deployed and (date is None or wait)
     day = date or (own_date(settings) if is_scheduled else next_date(settings))
     _name_run(f"{settings.name} {day}")
     with ExitStack() as stack:
@@ -48,11 +56,46 @@ def dispatch_flow(
                 with suppress(InputError):  # that date's own run will report it
                     run_site(site, late, methods, warehouse, is_scheduled=True)
         tracker = PrefectTracker(retries=is_deployed)
-        run = run_site(site, day, methods, warehouse, tracker=tracker, is_scheduled=is_scheduled)
+        deadline = deadline_of(settings, day)
+        may_wait = is_scheduled and time.time() < deadline
+        try:
+            run = run_site(
+                site,
+                day,
+                methods,
+                warehouse,
+                tracker=tracker,
+                is_scheduled=is_scheduled,
+                state=state,
+                may_wait=may_wait,
+            )
+        except LateDataError as error:
+            due = local_time(come_back(settings, day, deadline).timestamp(), settings.timezone)
+            return _ending("Waiting", f"{str(error).rstrip('.')}. It tries again at {due:%H:%M}.")
+    start = settings.horizon(day).start
+    if (
+        is_scheduled
+        and run.is_fallback
+        and time.time() + settings.schedule.retry.total_seconds() < start
+    ):
+        come_back(settings, day, start)  # the data may yet come in time
+    return _run_ended(run)
+
+
+def _run_ended(run: Run) -> Run:
     attach_run(run)
     if run.failures:
         raise PlanFailedError("; ".join(run.failures), run)
-    return run
+    return (
+        _ending("Fallback", "A fallback is in force. See the warnings.", run)
+        if run.is_fallback
+        else run
+    )
+
+
+def _ending(name: str, message: str, run: Run | None = None) -> Any:
+    """A completed state with a name of its own, which the UI shows and an automation can watch."""
+    return Completed(name=name, message=message, data=run)
 
 
 @flow(name="replan", persist_result=False)
@@ -70,10 +113,7 @@ def replan_flow(site: str, warehouse: str | None = None) -> Run:
         raise InputError(f"{site}: no method has 'replan'. Restart `serve` to end these runs.")
     with site_lock(settings, warehouse_path(Path(site), warehouse)):
         run = run_site(site, now.date(), methods, warehouse, tracker=PrefectTracker())
-    attach_run(run)
-    if run.failures:
-        raise PlanFailedError("; ".join(run.failures), run)
-    return run
+    return _run_ended(run)
 
 
 @flow(name="backfill", persist_result=False)

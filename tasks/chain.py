@@ -18,6 +18,7 @@ from tasks.plans import (
     Actuals,
     AnyProblem,
     Choice,
+    Fallback,
     Notice,
     Plan,
     Result,
@@ -58,6 +59,8 @@ class Job:
     )  # `auto`'s candidates, each from its own state
     is_assessed: bool = True
     replans: Replans | None = None  # with `stored`, these are added to that plan
+    known: Mapping[str, object] = field(default_factory=dict)  # of the real state, to store
+    fallback: Fallback | None = None
 
     @property
     def is_settling(self) -> bool:
@@ -174,7 +177,10 @@ def _plan(job: Job, call: Call) -> Result:
     warnings = [Notice(text, Subject.INPUTS) for text in seen.warnings]
     warnings += [*job.notices, *plan.warnings]
     return replace(
-        result, plan=replace(plan, warnings=warnings, details=details, choice=job.choice)
+        result,
+        plan=replace(
+            plan, warnings=warnings, details=details, choice=job.choice, fallback=job.fallback
+        ),
     )
 
 

@@ -73,6 +73,27 @@ class Choice:
     scores: dict[str, float] = field(default_factory=dict)
 
 
+# From the mildest: the method on stand-in data, another method, a simple controller.
+FALLBACK_KINDS = ("data", "method", "controller")
+
+
+@dataclass(frozen=True)
+class Fallback:
+    """Why a plan is not the method's own on the data that it should have had."""
+
+    kind: str
+    planned_by: str
+    reason: str
+
+    def in_words(self) -> str:
+        how = {
+            "data": "on stored readings and forecasts of what is late",
+            "method": f"by the method {self.planned_by}",
+            "controller": f"by {self.planned_by}, as a last resort",
+        }
+        return f"FALLBACK: planned {how[self.kind]}. {self.reason.rstrip('.')}."
+
+
 @dataclass(frozen=True)
 class Replan:
     """The rest of a horizon, planned again."""
@@ -99,6 +120,7 @@ class Plan(Generic[StateT]):
     message: str | None = None  # why it failed
     solve_seconds: float = 0.0
     choice: Choice | None = None
+    fallback: Fallback | None = None
     replans: list[Replan] = field(default_factory=list)  # those not yet stored
     programme: Programme | None = None  # the model as it was solved, for export; never stored
 
@@ -165,5 +187,6 @@ class Result:
         notices = self.plan.warnings
         shared = [notice.text for notice in notices if notice.subject is Subject.INPUTS]
         own = [notice.text for notice in notices if notice.subject is not Subject.INPUTS]
+        own = [self.plan.fallback.in_words(), *own] if self.plan.fallback else own
         own += self.settlement.details.warnings if self.settlement else []
         return shared + [f"{self.name}: {text}" for text in own]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.errors import SolveError
-from tasks.errors import InputError
+from tasks.errors import InputError, PassingError
 from tasks.measured import Measured
 from tasks.models.model import model_of
 from tasks.plans import AnyProblem, Plan, Settlement, State
@@ -40,5 +40,5 @@ def settle(problem: AnyProblem, plan: Plan[State], actuals: Measured) -> Settlem
 
 
 def reason_for(error: Exception) -> str:
-    is_explained = isinstance(error, SolveError | InputError)
+    is_explained = isinstance(error, SolveError | InputError | PassingError)
     return str(error) if is_explained else f"unexpected {type(error).__name__}: {error}"

@@ -6,12 +6,29 @@ from datetime import timedelta
 from typing import Any
 
 from tasks.horizon import midnight
-from tasks.plans import Accuracy, Choice, Notice, Plan, Score, SettlementDetails, State, Subject
+from tasks.plans import (
+    Accuracy,
+    Choice,
+    Fallback,
+    Notice,
+    Plan,
+    Score,
+    SettlementDetails,
+    State,
+    Subject,
+)
 
 Json = dict[str, Any]
 Row = Mapping[str, Any]  # a stored plan with its settlement, as the view `latest_plans` has it
 # The keys that the pipeline adds to a model's details.
 CHOICE, SUBJECTS, TERMS, INDEPENDENT = "auto", "warning_subjects", "terms", "is_independent"
+KNOWN, FALLBACK = "real_state", "fallback"
+READ_UNTIL = "readings_until"  # of a live plan, by series. Its re-plans keep it.
+PIPELINE_KEYS = (CHOICE, SUBJECTS, TERMS, INDEPENDENT, KNOWN, FALLBACK)
+
+
+def fallback_in(row: Row) -> Fallback | None:
+    return Fallback(**row["details"][FALLBACK]) if FALLBACK in row["details"] else None
 
 
 def end_of(row: Row) -> int:
@@ -22,17 +39,15 @@ def plan_details(plan: Plan[State]) -> Json:
     details = dict(plan.details)
     if plan.choice:
         details[CHOICE] = {name: value for name, value in asdict(plan.choice).items() if value}
+    if plan.fallback:
+        details[FALLBACK] = asdict(plan.fallback)
     if plan.warnings:
         details[SUBJECTS] = [notice.subject.value for notice in plan.warnings]
     return details
 
 
 def model_details(row: Row) -> Json:
-    return {
-        name: value
-        for name, value in row["details"].items()
-        if name not in (CHOICE, SUBJECTS, TERMS, INDEPENDENT)
-    }
+    return {name: value for name, value in row["details"].items() if name not in PIPELINE_KEYS}
 
 
 def choice_in(row: Row) -> Choice | None:

@@ -57,7 +57,9 @@ class Trace:
 def metered_lack(site: Site) -> str:
     """Why a site that names meters has no real bill, or nothing."""
     yardsticks = model_of(site).yardsticks
-    if not (yardsticks and site.meters() and (keys := yardsticks.meters_lacking(site))):
+    if not (
+        yardsticks and site.metered.series_names() and (keys := yardsticks.meters_lacking(site))
+    ):
         return ""
     return f"There is no metered bill: under [metered], it also needs {' and '.join(keys)}."
 
@@ -79,7 +81,7 @@ def compare(dates: Sequence[Date], start: State, is_independent: bool) -> Compar
     metered = None
     if lack := metered_lack(site):
         notes.append(lack)
-    elif site.meters():
+    elif site.metered.series_names():
         bill = _trace(partial(_read_meters, yardsticks), dates, start, is_independent=False)
         metered = np.array([bill.costs[day] for day in days])
         if unread := [day for day, cost in zip(days, metered, strict=True) if np.isnan(cost)]:
@@ -121,7 +123,9 @@ def _control(
 
 def _read_meters(yardsticks: AnyYardsticks, problem: AnyProblem, day: Date) -> Outcome[State]:
     site = problem.site
-    readings = {name: day.terms.readings[name] for name in site.needs() | site.meters()}
+    readings = {
+        name: day.terms.readings[name] for name in (*site.needs(), *site.metered.series_names())
+    }
     measured = measure(site, readings, problem.horizon)
     if yardsticks.meters_lacking(site):  # as the plant stood on that date
         return Outcome(np.nan, problem.start)

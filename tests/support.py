@@ -289,3 +289,8 @@ class SmallSite(Site):
 
 def yardsticks(printed):
     return {row["name"]: row["cost"] for row in printed["yardsticks"]}
+
+
+def set_clock(monkeypatch, moment):
+    """The product's clock stands at this time in UTC."""
+    monkeypatch.setattr(time, "time", pd.Timestamp(moment, tz="UTC").timestamp)

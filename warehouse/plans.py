@@ -46,6 +46,11 @@ def read_plans(connection: Connection, site: str, first: date, last: date) -> li
     return [row | {name: json.loads(row[name] or "null") for name in JSON_COLUMNS} for row in rows]
 
 
+def stored_at(connection: Connection, plan_id: int) -> float:
+    query = "SELECT epoch(stored_at) FROM plan_revisions WHERE plan_id = ?"
+    return connection.execute(query, [plan_id]).fetchall()[0][0]
+
+
 def plan_dates(connection: Connection, site: str) -> list[date]:
     query = "SELECT DISTINCT date FROM plan_revisions WHERE site = ? ORDER BY date"
     return [day for (day,) in connection.execute(query, [site]).fetchall()]

@@ -5,6 +5,8 @@ import pyarrow as pa
 
 from warehouse.connection import Connection
 
+UNDONE = "undone"  # the fingerprint of a revision that undoes an import
+
 
 def last_revision(connection: Connection, site: str, series: str) -> tuple[int, str, str]:
     """Its number, the fingerprint of the settings it was read with, and that of its readings."""
@@ -89,3 +91,58 @@ def read_readings(
         str(series): {column: rows[column].to_numpy() for column in found.columns[1:]}
         for series, rows in found.groupby("series")
     }
+
+
+def undo_import(connection: Connection, site: str, series: str | None = None) -> dict[str, int]:
+    """Bring back what was held before the latest import that still stands.
+
+    It is a revision of its own, so nothing is lost. Gives how many readings changed, by series.
+    """
+    revisions = connection.execute(
+        "SELECT series, revision, fingerprint, epoch_us(stored_at) FROM series_revisions "
+        "WHERE site = $site AND series = coalesce($series, series) ORDER BY revision",
+        {"site": site, "series": series},
+    ).fetchall()
+    standing: dict[str, list[tuple[int, int]]] = {}
+    for name, revision, fingerprint, stored_at in revisions:
+        if fingerprint == UNDONE:
+            standing[name].pop()
+        else:
+            standing.setdefault(name, []).append((stored_at, revision))
+    latest = max((own[-1][0] for own in standing.values() if own), default=None)
+    return {
+        name: _restore(connection, site, name, own[-2][1] if len(own) > 1 else 0)
+        for name, own in standing.items()
+        if own and own[-1][0] == latest
+    }
+
+
+def _restore(connection: Connection, site: str, series: str, revision: int) -> int:
+    keys = {"site": site, "series": series, "revision": revision}
+    keys["new"] = last_revision(connection, site, series)[0] + 1
+    [(count,)] = connection.execute(
+        """
+        INSERT INTO reading_revisions
+        SELECT $site, $series, $new, time, coalesce(old.seconds, held.seconds), old.value,
+               coalesce(old.quality, 'withdrawn')
+        FROM (
+            SELECT * FROM (
+                SELECT * FROM reading_revisions
+                WHERE site = $site AND series = $series AND revision <= $revision
+                QUALIFY row_number() OVER (PARTITION BY time ORDER BY revision DESC) = 1
+            ) WHERE quality <> 'withdrawn'
+        ) old
+        FULL JOIN (SELECT * FROM latest_readings WHERE site = $site AND series = $series) held
+        USING (time)
+        WHERE (old.seconds, old.value, old.quality)
+              IS DISTINCT FROM (held.seconds, held.value, held.quality)
+        """,
+        keys,
+    ).fetchall()
+    connection.execute(
+        "INSERT INTO series_revisions SELECT site, series, $new, unit, settings_fingerprint, "
+        f"'{UNDONE}', now() FROM series_revisions "
+        "WHERE site = $site AND series = $series AND revision = greatest($revision, 1)",
+        keys,
+    )
+    return count

@@ -152,11 +152,20 @@ def run(
     warehouse: Warehouse = None,
     no_prefect: NoPrefect = False,
     as_json: Json = False,
+    state: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE", help="The real state at the horizon's start. Repeatable."
+        ),
+    ] = None,
 ) -> None:
     """Plan one horizon, by default the next, with each method."""
     from flows.cli.run import run
 
-    _call(lambda terminal: run(terminal, site, date, method or [], warehouse, no_prefect), as_json)
+    _call(
+        lambda terminal: run(terminal, site, date, method or [], warehouse, no_prefect, state),
+        as_json,
+    )
 
 
 @app.command()
@@ -273,6 +282,33 @@ def sql(
     from flows.cli.read import sql
 
     _call(lambda terminal: sql(terminal, site, query, warehouse, as_csv), as_json)
+
+
+@app.command()
+def undo(
+    site: Site,
+    series: Annotated[str | None, typer.Option(metavar="NAME", help="Only this series.")] = None,
+    warehouse: Warehouse = None,
+) -> None:
+    """Bring back the readings as they were before the last import. Repeat it to go further back."""
+    from flows.cli.mend import undo
+
+    _call(lambda terminal: undo(terminal, site, series, warehouse))
+
+
+@app.command()
+def rename(
+    site: Site,
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The new name.")],
+    old: Annotated[
+        str | None, typer.Option("--from", help="The old name, if the file has the new one.")
+    ] = None,
+    warehouse: Warehouse = None,
+) -> None:
+    """Give a site another name, and keep its history."""
+    from flows.cli.mend import rename
+
+    _call(lambda terminal: rename(terminal, site, name, old, warehouse))
 
 
 def main() -> None:

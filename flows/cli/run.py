@@ -22,16 +22,17 @@ def run(
     methods: list[str],
     warehouse: Path | None,
     no_prefect: bool,
+    state: list[str] | None = None,
 ) -> int:
     choose_methods(load_site(site), methods)  # a slip in the file should not cost a server start
     if no_prefect:
-        result = run_site(site, day, methods, warehouse)
+        result = run_site(site, day, methods, warehouse, state=state)
     else:
 
         def start_flow() -> Run:
             from flows.prefect_flows import dispatch_flow  # slow, so not before it is needed
 
-            return dispatch_flow(str(site), day, methods, str(warehouse or "") or None)
+            return dispatch_flow(str(site), day, methods, str(warehouse or "") or None, state)
 
         result = tracked(start_flow)
     show_run(terminal, result)
@@ -60,7 +61,7 @@ def show_run(terminal: Terminal, result: Run) -> None:
     for heading, header, rows in model_of(site).presenter.summary_of(result.day):
         terminal.say(heading, "bold")
         terminal.table(header, rows)
-    terminal.say("\n".join([result.day.verdict(), *result.day.choices()]))
+    terminal.say("\n".join([result.day.verdict(), *result.day.choices(), *result.so_far]))
     for failure in result.failures:
         terminal.error(failure)
     if result.exports:

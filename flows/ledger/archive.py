@@ -17,7 +17,7 @@ from warehouse.terms import has_terms, read_terms, store_terms
 # Raise this when a change gives other results from the same inputs: reruns then plan again.
 RESULTS_VERSION = 1
 # What belongs to the site as it is today, whichever day's plant is asked for.
-TODAYS_KEYS = ("method", "auto", "schedule", "metered")
+TODAYS_KEYS = ("method", "auto", "schedule", "metered", "retention")
 
 
 class Archive:
@@ -60,7 +60,7 @@ class Archive:
         if settings == self._settings:
             return self.current
         site = self._site(settings | {"series": {n: _description(today, n) for n in today.needs()}})
-        plant = model_of(site).build_plant(site, self._inputs.folder)
+        plant = model_of(site).build_plant(site, self._inputs.path.parent)
         return self._terms(fingerprint(RESULTS_VERSION, settings, plant), site, plant)
 
     def _plant_settings_in(self, row: Row) -> dict[str, Any]:

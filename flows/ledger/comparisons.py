@@ -95,7 +95,8 @@ def _fingerprint(
     ]
     span = dates[0].horizon.start, dates[-1].horizon.end
     meters = {
-        name: ledger.inputs.readings[name].overlapping(*span) for name in ledger.site.meters()
+        name: ledger.inputs.readings[name].overlapping(*span)
+        for name in ledger.site.metered.series_names()
     }
     keys = ledger.site.model_dump(mode="json", include={"metered"})
     costs = {

@@ -13,7 +13,7 @@ from flows.ledger.archive import Archive
 from flows.ledger.book import Book
 from flows.ledger.inputs import Inputs
 from flows.ledger.jobs import Jobs
-from flows.ledger.trail import Trail
+from flows.ledger.trail import RealState, Trail
 from tasks.chain import Job
 from tasks.fingerprint import fingerprint
 from tasks.horizon import Horizon
@@ -21,7 +21,15 @@ from tasks.measured import Measured
 from tasks.models.model import model_of
 from tasks.plans import FAILED, Result
 from tasks.site.schema import HINDSIGHT
-from tasks.stored import INDEPENDENT, TERMS, choice_in, settlement_details_in
+from tasks.stored import (
+    INDEPENDENT,
+    KNOWN,
+    READ_UNTIL,
+    TERMS,
+    choice_in,
+    fallback_in,
+    settlement_details_in,
+)
 from tasks.yardsticks import Terms
 from warehouse.plans import Entry, Row
 
@@ -69,11 +77,12 @@ class Ledger:
         is_independent: bool = False,
         spares_live: bool = False,
         is_scheduled: bool = False,
+        real_state: RealState | None = None,
     ) -> None:
         self.inputs, self.site = inputs, inputs.site
         self.archive = Archive(inputs)
         self.book = Book(inputs, self.archive, first, last)
-        self.trail = Trail(self.archive, self.book, is_independent)
+        self.trail = Trail(self.archive, self.book, is_independent, real_state)
         self.jobs = Jobs(self.archive, self.book, self.trail)
         self._spares_live, self._is_scheduled = spares_live, is_scheduled
         self._origin = {"flow_run": flow_run, "product_version": version("hedgewatt")}
@@ -106,6 +115,10 @@ class Ledger:
             row["method"], terms, horizon
         )
 
+    def sound_row(self, name: str, day: date) -> Row | None:
+        row = self.rows.get((name, day))
+        return row if row and row["status"] != FAILED else None
+
     def terms_on(self, day: date, only_live: bool = False) -> Terms:
         """Those of the date's latest plan from a forecast, or else today's."""
         rows = (self.rows.get((name, day)) for name in self.site.method_names if name != HINDSIGHT)
@@ -122,8 +135,7 @@ class Ledger:
         A new plan is made for `terms`, by default today's. In a backfill, a date that went out to
         the plant keeps the terms that it had, so that all its methods can be compared.
         """
-        row = self.rows.get((name, horizon.date))
-        sound = row if row and row["status"] != FAILED else None
+        sound = self.sound_row(name, horizon.date)
         if keep_plan or (sound and self._spares_live and sound["is_live"]):
             return self._settling_ticket(sound) if sound else None
         if terms is None:
@@ -131,7 +143,12 @@ class Ledger:
             terms = live if self._spares_live else self.archive.current
         if terms is not self.archive.current:
             horizon = terms.site.horizon(horizon.date)
-        job = self.jobs.job(name, horizon, terms)
+        return self.ticket_for(self.jobs.job(name, horizon, terms), terms)
+
+    def ticket_for(self, job: Job, terms: Terms) -> Ticket | None:
+        """The job, or only its settlement if the stored plan is what it would give."""
+        horizon = job.problem.horizon
+        sound = self.sound_row(job.name, horizon.date)
         seen = job.history or (job.actuals and job.actuals.by_step)
         if not seen:  # hindsight, without the actuals
             return self._settling_ticket(sound) if sound else None
@@ -139,7 +156,8 @@ class Ledger:
         more: list[object] = [problem.recent] if problem.recent else []
         version = problem.method.forecast.version
         more += [version] if version > 1 else []
-        if job.replans and self._is_live(horizon):
+        more += [job.fallback.kind] if job.fallback else []
+        if job.replans and self.is_live(horizon):
             job = replace(job, replans=None)  # they are made when they are due
         replans = [job.replans, job.real_start] if job.replans else []
         planned = fingerprint(
@@ -150,16 +168,18 @@ class Ledger:
         if sound and (
             lineage_of(sound) == planned or (is_under_way and problem.method.replan_seconds)
         ):
-            return self._settling_ticket(sound, job)
+            return self._settling_ticket(sound, job if lineage_of(sound) == planned else None)
         return Ticket(job, terms, planned, self._settlement_fingerprint(job, terms))
 
-    def _is_live(self, horizon: Horizon) -> bool:
+    def is_live(self, horizon: Horizon) -> bool:
         return self._is_scheduled or horizon.end > time.time()
 
     def replan_ticket(self, name: str, day: date, instant: int) -> Ticket | None:
         """One re-plan of a horizon that is under way, unless one has been made for this turn."""
-        row = self.rows.get((name, day))
-        if not row or row["status"] == FAILED or name not in self.site.method_names:
+        row = self.sound_row(name, day)
+        if not row or name not in self.site.method_names:
+            return None
+        if (fallback := fallback_in(row)) and fallback.planned_by != name:
             return None
         terms, horizon = self.archive.of(row), records.horizon_of(row)
         job = self.jobs.job(name, horizon, terms)
@@ -212,6 +232,13 @@ class Ledger:
         plan = records.plan_row(result) | self._origin
         if ticket.terms.stored_as:
             plan["details"][TERMS] = ticket.terms.stored_as
+        if job.known:
+            plan["details"][KNOWN] = job.known
+        if job.history and not job.stored and self.is_live(result.horizon):
+            seen = job.history.past | job.history.ahead | job.history.inputs
+            plan["details"][READ_UNTIL] = {
+                n: int(own.end[-1]) for n, own in seen.items() if len(own)
+            }
         if self.trail.is_independent:
             plan["details"][INDEPENDENT] = True
         plan |= {

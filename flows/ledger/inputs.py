@@ -1,54 +1,52 @@
 """A site with its plant and readings, and the folder that its results go to."""
 
+import os
 import time
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from pathlib import Path
 
+from flows.ledger import kept_readings
+from tasks.errors import InputError
 from tasks.evaluate.auto import candidates
-from tasks.fingerprint import fingerprint
 from tasks.horizon import DAY, Horizon, local_time
 from tasks.ingest.readings import Readings
 from tasks.ingest.series import Ingested
 from tasks.ingest.stage import ingest
 from tasks.models.model import load_plant
+from tasks.site.load import read_site
 from tasks.site.schema import Site
-from warehouse import readings as stored
-from warehouse.connection import transaction
+from warehouse.connection import Connection, transaction
+from warehouse.sites import file_of, set_file
 
-YEAR_9999 = 253_370_764_800
-# These do not change what a sound reading means, so those stored earlier stay in use.
-USAGE_KEYS = {
-    "max_gap",
-    "known_ahead",
-    "max_megabytes",
-    "token_env",
-    "missing",
-    "valid",
-    "encoding",
-    "separator",
-}
+
+class NameTakenError(InputError):
+    """Another site has this name, so even its files beside the warehouse are not ours."""
 
 
 @dataclass(frozen=True)
 class Inputs:
     site: Site
     plant: object
-    folder: Path  # the site file's
+    path: Path  # of the site file
     warehouse: Path
     ingested: dict[str, Ingested]
     readings: dict[str, Readings]  # the files' readings, and older ones that the warehouse kept
+    unread: dict[str, str] = field(
+        default_factory=dict
+    )  # why a series has only its stored readings
+    history_of: str | None = None  # the site whose stored readings it uses, if not its own
 
     def store_readings(self) -> None:
+        """Joined again under the lock, so that what another run has stored meanwhile stays."""
+        site, stored_as = self.site, self.history_of or self.site.name
         with transaction(self.warehouse, write=True) as connection:
-            for name, measured in self.readings.items():
-                readings = measured.filled(self.site.series[name].max_gap.total_seconds())
-                prints = _settings_fingerprint(self.site, name), fingerprint(readings)
-                unit = self.ingested[name].unit
-                stored.store_readings(
-                    connection, self.site.name, name, unit, prints, vars(readings)
-                )
+            _require_own_name(connection, site, self.path, self.warehouse)
+            set_file(connection, site.name, _place(self.path, self.warehouse))
+            for name, series in self.ingested.items():
+                readings = kept_readings.joined(connection, site, name, series, stored_as)
+                kept_readings.store(connection, site, name, series.unit, readings)
 
     def warnings(self, first: Horizon, last: Horizon) -> list[str]:
         """What is doubtful in the data that these horizons and their forecasts use."""
@@ -89,48 +87,76 @@ def load_inputs(
     first: Horizon,
     last: Horizon,
     history_of: str | None = None,
+    may_fall_back: bool = False,
 ) -> Inputs:
-    """The ingest stage for these horizons. It writes nothing to the warehouse."""
-    plant = load_plant(site, path)
+    """The ingest stage for these horizons. It writes nothing to the warehouse.
+
+    With `may_fall_back`, a series that cannot be read has its stored readings, if there are any.
+    """
+    plant, faults = load_plant(site, path), dict[str, Exception]()
     dates = dates_needed(site, first.date, last.date + timedelta(last.days))
-    ingested = ingest(site, path, dates, warehouse.parent / ".hedgewatt" / "cache")
+    ingested = ingest(site, path, dates, cache_folder(warehouse), faults if may_fall_back else None)
     readings = with_stored_readings(site, ingested, warehouse, history_of or site.name)
-    return Inputs(site, plant, path.parent, warehouse, ingested, readings)
+    if has_content(warehouse):
+        readings |= stored_readings(warehouse, site.name, faults) if faults else {}
+        with transaction(warehouse) as connection:
+            _require_own_name(connection, site, path, warehouse)
+    for name, fault in faults.items():
+        if name not in readings or not (len(readings[name]) or name in site.meters()):
+            raise fault
+    unread = {name: str(fault) for name, fault in faults.items()}
+    return Inputs(site, plant, path, warehouse, ingested, readings, unread, history_of)
+
+
+def cache_folder(warehouse: Path) -> Path:
+    return warehouse.parent / ".hedgewatt" / "cache"
+
+
+def _place(path: Path, warehouse: Path) -> str:
+    """Relative, so that a folder with both can be moved or copied."""
+    return Path(os.path.relpath(path.resolve(), warehouse.resolve().parent)).as_posix()
+
+
+def _require_own_name(connection: Connection, site: Site, path: Path, warehouse: Path) -> None:
+    """A file that has been moved, or has taken another name, gives its name up."""
+    owner = file_of(connection, site.name)
+    if owner in (None, _place(path, warehouse)):
+        return
+    other = (warehouse.resolve().parent / str(owner)).resolve()
+    try:
+        is_taken = read_site(other).get("name") == site.name
+    except InputError:
+        is_taken = other.is_file()
+    if is_taken:
+        raise NameTakenError(
+            f"{path}: in {warehouse}, the name '{site.name}' belongs to {other}. "
+            "Give this site another name, or another --warehouse."
+        )
 
 
 def stored_inputs(site: Site, path: Path, warehouse: Path) -> Inputs:
     """The same from the warehouse alone, for reports."""
     readings = stored_readings(warehouse, site.name, site.series)
-    return Inputs(site, load_plant(site, path), path.parent, warehouse, {}, readings)
+    return Inputs(site, load_plant(site, path), path, warehouse, {}, readings)
 
 
 def stored_readings(warehouse: Path, site: str, series: Collection[str]) -> dict[str, Readings]:
     """Every measured reading of these series."""
     with transaction(warehouse) as connection:
-        return {
-            name: Readings.measured(
-                *stored.measured_outside(connection, site, name, YEAR_9999, YEAR_9999)
-            )
-            for name in series
-        }
+        return {name: kept_readings.all_stored(connection, site, name) for name in series}
 
 
 def with_stored_readings(
     site: Site, ingested: dict[str, Ingested], warehouse: Path, stored_as: str
 ) -> dict[str, Readings]:
     """An export may hold only the last days, and a download only the dates asked for."""
-    readings = {name: series.readings for name, series in ingested.items()}
     if not has_content(warehouse):
-        return readings
+        return {name: series.readings for name, series in ingested.items()}
     with transaction(warehouse) as connection:
-        for name, series in ingested.items():
-            _, settings, _ = stored.last_revision(connection, stored_as, name)
-            if settings == _settings_fingerprint(site, name):
-                start = series.span[0]
-                end = series.span[1] if site.series[name].url else YEAR_9999
-                kept = stored.measured_outside(connection, stored_as, name, start, end)
-                readings[name] += Readings.measured(*kept)
-    return readings
+        return {
+            name: kept_readings.joined(connection, site, name, series, stored_as)
+            for name, series in ingested.items()
+        }
 
 
 def has_content(warehouse: Path) -> bool:
@@ -139,8 +165,3 @@ def has_content(warehouse: Path) -> bool:
 
 def dates_between(first: date, last: date, every: int = 1) -> list[date]:
     return [first + timedelta(days) for days in range(0, (last - first).days + 1, every)]
-
-
-def _settings_fingerprint(site: Site, name: str) -> str:
-    settings = site.series[name].model_dump(mode="json", exclude=USAGE_KEYS, exclude_defaults=True)
-    return fingerprint(settings, site.timezone, site.currency)

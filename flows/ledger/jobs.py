@@ -30,7 +30,8 @@ def choose_methods(site: Site, asked: Sequence[str] | None) -> list[str]:
     for name in asked or ():
         if name not in names:
             raise InputError(f"site '{site.name}' has no method '{name}'. {suggest(name, names)}")
-    return [name for name in names if (name in asked if asked else name != AUTO or site.auto)]
+    has_auto = site.auto or site.schedule.live == AUTO
+    return [name for name in names if (name in asked if asked else name != AUTO or has_auto)]
 
 
 class Jobs:
@@ -38,7 +39,7 @@ class Jobs:
         self._current, self._book, self._trail = archive.current, book, trail
         self.site = archive.current.site
         self._auto = self.site.auto or Auto()
-        self._candidates = candidates(self.site)
+        self.candidates = candidates(self.site)
 
     def history(self, method: Method, horizon: Horizon, terms: Terms | None = None) -> History:
         terms = terms or self._current
@@ -69,7 +70,7 @@ class Jobs:
         for horizon in map(self.site.horizon, dates):
             for name in (name for name in names if name != HINDSIGHT):
                 try:
-                    method = self.site.methods.get(name) or next(iter(self._candidates.values()))
+                    method = self.site.methods.get(name) or next(iter(self.candidates.values()))
                     forecaster_of(method).check(self.history(method, horizon))
                     return
                 except MissingDataError as error:
@@ -83,33 +84,51 @@ class Jobs:
         if problem:
             raise InputError(f"{path}: {problem}")
 
-    def job(self, name: str, horizon: Horizon, terms: Terms | None = None) -> Job:
+    def job(
+        self,
+        name: str,
+        horizon: Horizon,
+        terms: Terms | None = None,
+        stand_in: Method | None = None,
+    ) -> Job:
+        """With `stand_in`, that method plans in this one's place, from this one's state."""
         own = terms or self._current
         site, actuals = own.site, self.actuals(horizon, own)[0]
         cutoff = horizon.start if name == HINDSIGHT else site.cutoff(horizon)
-        start = self._trail.start(name, own, horizon, cutoff)
+        outset = self._trail.outset(name, own, horizon, cutoff)
+        start = outset.state
         real_start = self._trail.start(name, own, horizon) if model_of(site).coast else start
-        notices = self._trail.notices(name, horizon)
+        notices = self._trail.notices(name, own, horizon) + outset.notices
 
         def job_of(label: str, method: Method, start: State, real_start: State) -> Job:
             history = None if name == HINDSIGHT else self.history(method, horizon, own)
             recent = self._recent(method, horizon, own, cutoff)
             problem = Problem(site, own.plant, horizon, start, method, recent)
             replans = _replans(method, horizon, own)
-            return Job(label, problem, history, actuals, real_start, notices, replans=replans)
+            return Job(
+                label,
+                problem,
+                history,
+                actuals,
+                real_start,
+                notices,
+                replans=replans,
+                known=outset.stored,
+            )
 
-        if name != AUTO:
-            return job_of(name, site.methods.get(name) or site.plain_method(), start, real_start)
+        if stand_in or name != AUTO:
+            method = stand_in or site.methods.get(name) or site.plain_method()
+            return job_of(name, method, start, real_start)
         earlier = self._book.before(AUTO, horizon.date, self._auto.days)
         ends = {} if self._trail.is_independent else last_ends(earlier[-MEMORY.days :])
         rivals = {}
-        for label, method in self._candidates.items():
+        for label, method in self.candidates.items():
             its_start = real_start
             if label in ends:
                 its_start = model_of(site).start_state(site, own.plant, horizon, [ends[label]])
             rivals[label] = job_of(label, method, its_start, its_start)
         choice = choose(self._auto, list(rivals), track_record(earlier, cutoff))
-        job = job_of(AUTO, self._candidates[choice.picked], start, real_start)
+        job = job_of(AUTO, self.candidates[choice.picked], start, real_start)
         return replace(job, choice=choice, rivals=rivals)
 
 

@@ -1,6 +1,7 @@
 """What a run and a backfill come to."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -11,6 +12,7 @@ from tasks.horizon import date_ranges
 from tasks.plans import FAILED
 from tasks.report.day import Day
 from tasks.site.schema import Site
+from tasks.stored import FALLBACK, fallback_in
 from warehouse.plans import Row
 
 
@@ -22,17 +24,29 @@ class Run:
     report: Path
     exports: list[Path]
     is_bad_input: bool
+    lost: Sequence[str] = ()  # why reruns failed that left the plan in force as it was
+    so_far: Sequence[str] = ()
 
     @property
     def failures(self) -> list[str]:
-        return [f"{r['method']} failed: {r['message']}" for r in self.rows if r["status"] == FAILED]
+        stored = (row for row in self.rows if row["status"] == FAILED)
+        return [*(f"{row['method']} failed: {row['message']}" for row in stored), *self.lost]
+
+    @property
+    def is_fallback(self) -> bool:
+        live = self.day.site.schedule.live
+        return any(row["method"] == live and fallback_in(row) for row in self.rows)
 
     def as_json(self) -> dict[str, Any]:
         return {
             "site": self.day.site.name,
             "date": self.day.horizon.date.isoformat(),
             "steps": len(self.day.horizon),
-            "results": [{name: row[name] for name in PUBLIC_FIELDS} for row in self.rows],
+            "results": [
+                {name: row[name] for name in PUBLIC_FIELDS}
+                | {name: value for name, value in row["details"].items() if name == FALLBACK}
+                for row in self.rows
+            ],
         }
 
 

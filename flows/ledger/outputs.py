@@ -1,5 +1,6 @@
 """Reports and exports. They are made from the warehouse, and go beside it."""
 
+import re
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
@@ -21,6 +22,8 @@ from warehouse.connection import transaction
 from warehouse.plans import Row, plan_dates, read_plans
 from warehouse.queries import read_view
 from warehouse.readings import read_readings
+
+DATE = r"\d{4}-\d\d-\d\d"
 
 
 def planned_dates(site: Site, warehouse: Path, first: date | None, last: date | None) -> list[date]:
@@ -51,11 +54,14 @@ def read_range(site: Site, warehouse: Path, dates: list[date]) -> list[Row]:
         return read_plans(connection, site.name, dates[0], dates[-1])
 
 
+def report_path(site: Site, warehouse: Path, day: date) -> Path:
+    return warehouse.parent / "reports" / f"{file_name(site.name)}-{day}.html"
+
+
 def write_report(day: Day[Site], warehouse: Path, out: Path | None = None) -> Path:
-    name = f"{file_name(day.site.name)}-{day.horizon.date}.html"
+    page = day_page(day, model_of(day.site).presenter)
     return write_atomically(
-        out or warehouse.parent / "reports" / name,
-        day_page(day, model_of(day.site).presenter).encode(),
+        out or report_path(day.site, warehouse, day.horizon.date), page.encode()
     )
 
 
@@ -115,3 +121,24 @@ def publish(
         write_schedules(shown, issued, export_folder(site, warehouse), "csv") if issued else []
     )
     return shown, write_report(shown, warehouse), exports
+
+
+def reports_of(site: str, warehouse: Path) -> list[Path]:
+    """The latest dates first, and a sweep's last."""
+    own = re.compile(rf"{re.escape(file_name(site))}-(?:({DATE})(?:-to-({DATE}))?|sweep-.*)\.html")
+    found = {
+        path: own.fullmatch(path.name) for path in (warehouse.parent / "reports").glob("*.html")
+    }
+    dated = {path: match[2] or match[1] or "" for path, match in found.items() if match}
+    return sorted(dated, key=lambda path: (dated[path], path.name), reverse=True)
+
+
+def move_outputs(warehouse: Path, old: str, new: str) -> None:
+    for path in reports_of(old, warehouse):
+        path.replace(path.with_name(file_name(new) + path.name.removeprefix(file_name(old))))
+    exports = warehouse.parent / "exports"
+    if (exports / file_name(old)).is_dir():
+        (exports / file_name(new)).mkdir(exist_ok=True)
+        for path in (exports / file_name(old)).iterdir():
+            path.replace(exports / file_name(new) / path.name)
+        (exports / file_name(old)).rmdir()

@@ -85,6 +85,7 @@ def read_plan(connection: Connection, row: Row) -> Plan[State]:
         message=row["message"],
         solve_seconds=row["solve_seconds"],
         choice=stored.choice_in(row),
+        fallback=stored.fallback_in(row),
     )
 
 

@@ -41,6 +41,21 @@ class Readings:
     def ending_by(self, instant: int) -> "Readings":
         return self[: np.searchsorted(self.end, instant, "right")]
 
+    def outside(self, starts: Integers, ends: Integers) -> "Readings":
+        """Without these sorted stretches. A reading that one only touches keeps its other part."""
+        if not len(starts):
+            return self
+        holder = np.searchsorted(starts, self.start, "right") - 1
+        start = np.where(holder >= 0, np.maximum(self.start, ends[holder]), self.start)
+        following = np.r_[starts, np.iinfo(np.int64).max][holder + 1]
+        end = np.minimum(self.end, following)
+        return Readings(start, end, self.value, self.is_filled)[start < end]
+
+    def agrees_with(self, other: "Readings") -> bool:
+        """Whether both hold some of the same instants, with values that are equal and not all zero."""
+        _, own, others = np.intersect1d(self.start, other.start, return_indices=True)
+        return bool(self.value[own].any()) and np.array_equal(self.value[own], other.value[others])
+
     def gaps(self) -> tuple[Integers, Integers]:
         """The start and end of every gap."""
         before = np.flatnonzero(self.end[:-1] < self.start[1:])

@@ -15,16 +15,22 @@ from solvers.arrays import Floats, Integers
 from tasks.errors import InputError, suggest
 from tasks.files import write_atomically
 from tasks.fingerprint import fingerprint
+from tasks.ingest.cut_off import has_open_end, without_cut_line
 from tasks.ingest.formats import read_table
 from tasks.ingest.numbers import is_number, read_numbers
 from tasks.ingest.stamps import Stamps
 from tasks.ingest.table import Table
 from tasks.ingest.time_columns import ENDS, find_time_columns, stamps_in, words, zone_in_title
 from tasks.site.series import Series
+from tasks.site.units import ON_OFF
 from tasks.text import folded
 
 # Raise this when a change to the reader makes earlier scans wrong.
-READER_VERSION = 1
+READER_VERSION = 2
+STATUS_WORDS = {
+    **dict.fromkeys(("on", "true", "yes", "run", "running"), "1"),
+    **dict.fromkeys(("off", "false", "no", "stop", "stopped"), "0"),
+}
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,8 @@ class Scan:
     rows: Integers
     title_zone: str | None
     guesses: list[str]
+    warning: str = ""
+    ends_lines: bool = False  # this file, or an earlier one of its name, ended with a line break
 
 
 def cached_scan(
@@ -42,16 +50,18 @@ def cached_scan(
 ) -> Scan:
     """Scan a file unless this very content was scanned before. Each file has one cache entry."""
     if cache is None:
-        return scan(content, label, series, timezone)
+        return _scan_whole_lines(content, label, series, timezone, False)
     entry = cache / f"{fingerprint(label, series, timezone)}.npz"
     version = fingerprint(READER_VERSION, content)
+    used_to_end_lines = False
     with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile), np.load(entry) as saved:
         facts = json.loads(saved["facts"].tobytes())
+        used_to_end_lines = facts.get("ends_lines", False)
         if facts.pop("version") == version:
             parts = {name: saved[name] for name in ("date_code", "seconds", "offset_seconds")}
             stamps = Stamps(**facts.pop("stamps"), **parts)
             return Scan(stamps=stamps, values=saved["values"], rows=saved["rows"], **facts)
-    fresh = scan(content, label, series, timezone)
+    fresh = _scan_whole_lines(content, label, series, timezone, used_to_end_lines)
     facts = asdict(fresh) | {"version": version}
     arrays = {name: facts.pop(name) for name in ("values", "rows")}
     arrays |= {
@@ -62,6 +72,17 @@ def cached_scan(
     with suppress(OSError):  # a folder that cannot be written only costs time
         write_atomically(entry, buffer.getvalue())
     return fresh
+
+
+def _scan_whole_lines(
+    content: bytes, label: str, series: Series, timezone: str, used_to_end_lines: bool
+) -> Scan:
+    whole = content if series.url else without_cut_line(content, used_to_end_lines)
+    found = scan(whole, label, series, timezone)
+    if len(whole) < len(content):
+        warning = f"the last line of {label} looks cut off, so it is left out. If whole, it needs a line break."
+        found = replace(found, warning=warning)
+    return replace(found, ends_lines=used_to_end_lines or not has_open_end(content))
 
 
 def scan(content: bytes, label: str, series: Series, timezone: str) -> Scan:
@@ -77,6 +98,11 @@ def scan(content: bytes, label: str, series: Series, timezone: str) -> Scan:
     skipped = _rows_without_stamps(table, stamps, positions, value_position)
     table = replace(table, cells=table.cells[stamps.is_read])
     stamps = stamps[stamps.is_read]
+    if series.unit.strip().casefold() == ON_OFF:
+        said = table.text(value_position).str.casefold().replace(STATUS_WORDS)
+        cells = table.cells.copy()
+        cells[value_position] = said
+        table = replace(table, cells=cells)
     values, number_guesses = read_numbers(table, value_position, series.decimal, series.missing)
     _refuse_mixed_series(table, stamps, values, [*positions, value_position])
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Floats, Integers
+from solvers.arrays import Flags, Floats, Integers
 from tasks.errors import InputError
 from tasks.horizon import DAY, HOUR
 from tasks.ingest.clock import to_instants
@@ -17,7 +17,9 @@ from tasks.ingest.readings import Readings
 from tasks.ingest.scan import Scan
 from tasks.site.schema import Site
 from tasks.site.series import Series
-from tasks.site.units import conversion
+from tasks.site.units import MOMENTARY, conversion
+
+LONGEST_READING = 370 * DAY
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,9 @@ class Ingested:
     guesses: list[str]
     doubts: list[Doubt]
     warnings: list[str]  # about the series as a whole
+    covered: tuple[
+        Integers, Integers
+    ]  # the starts and ends of the stretches that its rows speak for
 
 
 def join_scans(site: Site, name: str, scans: Sequence[Scan]) -> Ingested:
@@ -48,12 +53,18 @@ def join_scans(site: Site, name: str, scans: Sequence[Scan]) -> Ingested:
     instants, values, duplicates = merge_duplicates(instants, values)
 
     resolution = int(series.resolution.total_seconds()) if series.resolution else None
-    if marks_end and not series.cumulative:
+    if site.kind_of(name) in MOMENTARY:  # it holds at its stamp, and is known from then on
+        start, end = instants - 1, instants
+    elif marks_end and not series.cumulative:
         start = instants - reading_lengths(-instants[::-1], resolution, label)[::-1]
         end = instants
     else:
         start = instants
         end = instants + reading_lengths(instants, resolution, label)
+    if (end - start).max() > LONGEST_READING:
+        raise InputError(
+            f"{label}: its few stamps are years apart. Correct them, or give 'resolution'."
+        )
     doubts = [duplicates, skipped]
     if series.cumulative:
         values, resets = register_differences(start, end, values)
@@ -71,7 +82,17 @@ def join_scans(site: Site, name: str, scans: Sequence[Scan]) -> Ingested:
     guesses = list(dict.fromkeys(guesses))
     doubts = [d for d in doubts if len(d.instants)]
     span, warnings = (int(start[0]), int(end[-1])), _unit_warnings(site, series)
-    return Ingested(readings, span, unit.unit, zone, sources, guesses, doubts, warnings)
+    warnings += [scan.warning for scan in scans if scan.warning]
+    is_told = ~np.isnan(values) | np.isin(end - 1 if marks_end else start, invalid.instants)
+    covered = _covered(start, end, is_told)
+    return Ingested(readings, span, unit.unit, zone, sources, guesses, doubts, warnings, covered)
+
+
+def _covered(start: Integers, end: Integers, is_told: Flags) -> tuple[Integers, Integers]:
+    """Unbroken runs of rows. Blank rows at either end of one are only waiting to be filled in."""
+    run = np.cumsum(np.r_[True, start[1:] > end[:-1]])[is_told]
+    is_first, is_last = np.diff(run, prepend=0) > 0, np.diff(run, append=run[-1] + 1) > 0
+    return start[is_told][is_first], end[is_told][is_last]
 
 
 def _marks_end(series: Series, scans: Sequence[Scan], guesses: list[str]) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from tasks.errors import InputError
+from tasks.errors import InputError, PassingError
 from tasks.ingest.scan import cached_scan
 from tasks.ingest.series import Ingested, join_scans
 from tasks.site.schema import Site
@@ -15,15 +15,26 @@ from tasks.text import check_size, read_bytes
 
 
 def ingest(
-    site: Site, path: Path, dates: list[date], cache: Path | None = None
+    site: Site,
+    path: Path,
+    dates: list[date],
+    cache: Path | None = None,
+    faults: dict[str, Exception] | None = None,
 ) -> dict[str, Ingested]:
-    """Every series of the site at `path`. Files are read whole; a `url` only for `dates`."""
+    """Every series of the site at `path`. Files are read whole; a `url` only for `dates`.
+
+    Given `faults`, a series that cannot be read is entered there and left out.
+    """
     ingested = {}
     for name in site.series:
         try:
             ingested[name] = _ingest_series(site, name, path.parent, dates, cache)
-        except InputError as error:
-            raise InputError(f"{path}: series.{name}: {error}") from None
+        except (InputError, PassingError) as error:
+            kind = PassingError if isinstance(error, PassingError) else InputError
+            fault = kind(f"{path}: series.{name}: {error}")
+            if faults is None:
+                raise fault from None
+            faults[name] = fault
     return ingested
 
 

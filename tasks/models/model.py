@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from solvers.errors import PlantError
-from tasks.errors import InputError
+from tasks.errors import InputError, suggest
 from tasks.horizon import Horizon
+from tasks.ingest.readings import Readings
 from tasks.measured import Measured
 from tasks.models import MODELS
+from tasks.models.gauges import Gauge, Known, Shows
 from tasks.plans import Earlier, Plan, Problem, Schedule, Settlement, State
 from tasks.report.presenter import Presenter
 from tasks.site.schema import Method, Site
@@ -78,6 +80,18 @@ class Replanning(Generic[SiteT, PlantT, StateT, MethodT]):
 
 
 @dataclass(frozen=True)
+class Gauging(Generic[SiteT, PlantT, StateT]):
+    # By name: what can be measured.
+    gauges: Callable[[SiteT, PlantT], dict[str, Gauge]]
+    # What they would show in a state.
+    read: Callable[[PlantT, StateT], dict[str, float]]
+    # The state with what is known.
+    put: Callable[[PlantT, StateT, Known], StateT]
+    # The month's peak on the grid meter's readings, and whether they cover all of it so far.
+    metered_peak: Callable[[SiteT, Horizon, Readings], tuple[float, bool]] | None = None
+
+
+@dataclass(frozen=True)
 class Model(Generic[SiteT, PlantT, StateT, MethodT]):
     """Its four types tie its functions together, so mypy checks each against the others."""
 
@@ -113,6 +127,8 @@ class Model(Generic[SiteT, PlantT, StateT, MethodT]):
     stored_value: (
         Callable[[Posed[SiteT, PlantT, StateT, MethodT], StateT, Measured], float] | None
     ) = None
+    # Optional: how its real state reaches a plan.
+    gauging: Gauging[SiteT, PlantT, StateT] | None = None
     # Raise this when the same plan and actuals should be settled differently.
     settlement_version: int = 1
 
@@ -132,7 +148,27 @@ def model_of(site: Site) -> AnyModel:
 def load_plant(site: Site, path: Path) -> object:
     """The plant of the site file at `path`."""
     try:
-        return model_of(site).build_plant(site, path.parent)
+        plant = model_of(site).build_plant(site, path.parent)
+        _require_gauges(site, plant)
+        return plant
     except (PlantError, InputError) as error:
         reason = str(error)
         raise InputError(f"{path}: {reason}{'' if reason.endswith(('.', '?')) else '.'}") from None
+
+
+def gauges_of(site: Site, plant: object) -> dict[str, Gauge]:
+    gauging = model_of(site).gauging
+    return gauging.gauges(site, plant) if gauging else {}
+
+
+def _require_gauges(site: Site, plant: object) -> None:
+    named = {
+        "levels": (site.metered.levels, Shows.LEVEL),
+        "status": (site.metered.status, Shows.STATUS),
+    }
+    for key, (series, shows) in named.items():
+        known = [name for name, gauge in gauges_of(site, plant).items() if gauge.shows is shows]
+        for name in series.keys() - set(known):
+            raise InputError(
+                f"metered.{key}: '{name}' has no {shows} to measure. {suggest(name, known)}"
+            )

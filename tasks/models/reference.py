@@ -39,7 +39,13 @@ def reference() -> str:
             _table(settings, {"kind"}),
         ]
     for model, own in sites.items():
-        parts += [f"## The {model} model\n", *_tables(own, "", set(Site.model_fields))]
+        shared = {
+            key
+            for key, field in Site.model_fields.items()
+            if own.model_fields[key].annotation == field.annotation
+        }
+        shared.add("method")  # its own keys follow
+        parts += [f"## The {model} model\n", *_tables(own, "", shared)]
         if more_keys := _table(own.method_class(), set(Method.model_fields)):
             parts += ["### `[method.NAME]`\n", more_keys]
     return "\n".join(part for part in parts if part)

@@ -56,7 +56,13 @@ class Day(Generic[SiteT]):
             ]
             violations = str(settled.violations) if settled else "–"
             rows.append(
-                [result.name, plan.status, *costs, violations, f"{plan.solve_seconds:.2f} s"]
+                [
+                    result.name,
+                    plan.status + ", FALLBACK" * bool(plan.fallback),
+                    *costs,
+                    violations,
+                    f"{plan.solve_seconds:.2f} s",
+                ]
             )
         return header, rows
 

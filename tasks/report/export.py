@@ -14,13 +14,18 @@ SCHEDULE = "schedule"
 FORMULA = re.compile(r"^(?=\s*[=+\-@]|[\t\r])")
 
 
-def plan_tables(result: Result, presenter: Presenter[Site]) -> dict[str, pd.DataFrame]:
-    """The schedule, one row a step, and whatever else the model gives its operator."""
+def schedule_table(result: Result) -> pd.DataFrame:
+    """One row a step."""
     times = local_index(result.horizon.edges[:-1], result.horizon.timezone)
     columns = {f"{asset}.{name}": values for (asset, name), values in result.plan.schedule.items()}
-    schedule = pd.DataFrame(
-        {"time": times} | {name: v.round(6) + 0.0 for name, v in columns.items()}
-    )
+    return pd.DataFrame({"time": times} | {name: v.round(6) + 0.0 for name, v in columns.items()})
+
+
+def plan_tables(result: Result, presenter: Presenter[Site]) -> dict[str, pd.DataFrame]:
+    """The schedule, and whatever else the model gives its operator."""
+    schedule = schedule_table(result)
+    if result.plan.fallback:
+        schedule["is_fallback"] = 1
     own = {name: make(result) for name, make in presenter.exports.items()}
     return {SCHEDULE: schedule} | {name: table for name, table in own.items() if table is not None}
 

@@ -1,11 +1,12 @@
 """`[schedule]`: when plans are made, and which date a run plans."""
 
 from datetime import date, timedelta
+from typing import Annotated
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from tasks.horizon import DAY, HOUR, local_time, midnight
-from tasks.site.fields import Duration, Section
+from tasks.site.fields import Duration, Name, Section
 
 
 class Schedule(Section):
@@ -13,6 +14,12 @@ class Schedule(Section):
     """When `serve` plans, as a cron line in the site's zone. By default `lead` before each horizon."""
     lead: Duration = timedelta(0)
     """How long before a horizon starts its plan is due. Later readings are hidden from it."""
+    live: Name | None = None
+    """The method that [runs the plant](live.md). It always gets a plan, in `current.csv` and `current.json`."""
+    deadline: Duration = timedelta(minutes=30)
+    """With `live`: until how long before its horizon a scheduled run waits for late data."""
+    retry: Annotated[Duration, Field(ge=timedelta(seconds=1))] = timedelta(minutes=10)
+    """With `live`: how often it tries again."""
 
     @field_validator("cron")
     @classmethod

@@ -12,6 +12,8 @@ from tasks.horizon import Horizon
 from tasks.site.auto import AUTO, Auto
 from tasks.site.fields import Name, PartOfDay, Section, Zone
 from tasks.site.kinds import ForecastKeys, SetKeys, forecast_kinds, of_kind, set_kinds
+from tasks.site.metered import Gauges
+from tasks.site.retention import Retention
 from tasks.site.schedule import Schedule
 from tasks.site.series import Series
 from tasks.site.units import Kind, conversion
@@ -60,6 +62,7 @@ class Method(Section):
 class Site(Section):
     horizon_days: ClassVar[int] = 1
     settles_finely: ClassVar[bool] = False  # at the readings' resolution, if finer than its step
+    level_kind: ClassVar[Kind] = Kind.STORED
     takes_sets: ClassVar[tuple[str, ...]] = ("none",)  # by kind
 
     format: Literal[1] = 1
@@ -82,6 +85,10 @@ class Site(Section):
     """Makes every run include `auto`. Write it as `[method.auto]`, with any of these keys."""
     schedule: Schedule = Schedule()
     """When plans are made."""
+    metered: Gauges = Gauges()
+    """What the plant really did."""
+    retention: Retention = Retention()
+    """How long exports, reports and the cache are kept."""
 
     @classmethod
     def method_class(cls) -> type[Method]:
@@ -94,7 +101,10 @@ class Site(Section):
 
     def meters(self) -> dict[str, Kind]:
         """The series that record what the plant really did. No plan needs them."""
-        return {}
+        meters = self.metered
+        levels = dict.fromkeys(meters.levels.values(), self.level_kind)
+        status = dict.fromkeys(meters.status.values(), Kind.STATUS)
+        return levels | status | dict.fromkeys(meters.series_names(), Kind.POWER)
 
     def kind_of(self, series: str) -> Kind | None:
         return (self.needs() | self.meters()).get(series)
@@ -123,6 +133,10 @@ class Site(Section):
     def candidates(self, usual: Candidates) -> Candidates:
         """What `auto` chooses from, the default first, given those that suit any model."""
         return usual
+
+    def fallbacks(self, live: str) -> Candidates:
+        """The simple controllers that the plant can follow if no method finds a plan."""
+        return {}
 
     def untried_keys(self) -> list[str]:
         """Keys of `[method.auto]` that no method has, and that might beat a simple controller."""
@@ -166,7 +180,7 @@ class Site(Section):
 
     def plant_settings(self) -> dict[str, Any]:
         """All that bears on a plan besides its method and its data."""
-        apart = {"name", "series", "method", "auto", "schedule", "metered"}
+        apart = {"name", "series", "method", "auto", "schedule", "metered", "retention"}
         return self.model_dump(mode="json", exclude=apart, exclude_defaults=True)
 
     def spare_series(self) -> list[str]:
@@ -186,6 +200,11 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _check_references(self) -> Self:
+        runnable = [*self.methods, AUTO]
+        if (live := self.schedule.live) and live not in runnable:
+            raise ValueError(
+                f"schedule.live: there is no method '{live}'. {suggest(live, runnable)}"
+            )
         for key in self.auto.abilities() if self.auto else ():
             if key not in self.method_class().model_fields:
                 raise ValueError(

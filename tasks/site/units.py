@@ -12,8 +12,15 @@ class Kind(StrEnum):
     POWER = "power or energy"
     PRICE = "price"
     FLOW = "water flow"
+    STORED = "stored energy"
+    VOLUME = "stored water"
+    STATUS = "on or off"
     OTHER = "other"
 
+
+MOMENTARY = (Kind.STORED, Kind.VOLUME, Kind.STATUS)  # as they are at a stamp, not over an interval
+ON_OFF, PERCENT = "on/off", "%"
+MILLION_CUBIC_METRES = {"mm3": 1.0, "hm3": 1.0, "gl": 1.0, "m3": 1e-6, "acre-ft": 1.23348e-3}
 
 KWH_PER_BTU = 1_055.05585262 / 3.6e6
 # Keys are folded to lower case. No meter in this field counts in milliwatts.
@@ -52,6 +59,8 @@ class Conversion:
 
 def conversion(unit: str, kind: Kind | None, currency: str, cumulative: bool = False) -> Conversion:
     """How to convert `unit`, which must measure `kind` if one is given."""
+    if kind is not None and kind in MOMENTARY:
+        return _momentary(unit, kind)
     found, result = _recognise(unit, currency)
     if kind is not None and found is Kind.OTHER:
         known = ["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "MMBtu", "therms", "m3/s", "cfs"]
@@ -64,8 +73,25 @@ def conversion(unit: str, kind: Kind | None, currency: str, cumulative: bool = F
     return result
 
 
+def _folded(unit: str) -> str:
+    return re.sub(r"[\s^]", "", unicodedata.normalize("NFKC", unit)).casefold()
+
+
+def _momentary(unit: str, kind: Kind) -> Conversion:
+    factors, internal, offered = {
+        Kind.STORED: (KILOWATT_HOURS, "kWh", "kWh, MWh or %"),
+        Kind.VOLUME: (MILLION_CUBIC_METRES, "Mm3", "Mm3, m3, acre-ft or %"),
+        Kind.STATUS: (KILOWATTS | {ON_OFF: 1.0}, ON_OFF, "on/off, or its output's, such as kW"),
+    }[kind]
+    if _folded(unit) == PERCENT and kind is not Kind.STATUS:
+        return Conversion(1.0, PERCENT)
+    if _folded(unit) not in factors:
+        raise ValueError(f"this series shows {kind}, so its unit must be {offered}")
+    return Conversion(factors[_folded(unit)], internal)
+
+
 def _recognise(unit: str, currency: str) -> tuple[Kind, Conversion]:
-    name = re.sub(r"[\s^]", "", unicodedata.normalize("NFKC", unit)).casefold()
+    name = _folded(unit)
     if name in KILOWATTS:
         return Kind.POWER, Conversion(KILOWATTS[name], "kW")
     if name in KILOWATT_HOURS:

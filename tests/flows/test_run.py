@@ -88,7 +88,8 @@ def test_plans_are_settled_when_their_actuals_arrive_and_when_they_change(site, 
     site.readings.loc["2025-01-20 12:00", "power"] += 100
     site.save(site.readings)
     assert site.run()["box"]["realised_cost"] > at_once["box"]["realised_cost"]
-    site.save(meter().loc[:"2025-01-19"])
+    site.readings.loc["2025-01-20 12:00", "power"] = None
+    site.save(site.readings)
     assert site.run()["box"]["realised_cost"] is None
     assert site.sql("SELECT max(revision) FROM plan_revisions WHERE method = 'box'") == [(1,)]
 

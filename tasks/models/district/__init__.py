@@ -3,7 +3,7 @@
 from solvers.district import District
 from tasks.models.district import example, plan, report, settle, state, tables
 from tasks.models.district.site import Method, Site
-from tasks.models.model import Model
+from tasks.models.model import Gauging, Model
 from tasks.report.presenter import Presenter
 
 MODEL: Model[Site, District, state.State, Method] = Model(
@@ -15,5 +15,6 @@ MODEL: Model[Site, District, state.State, Method] = Model(
     settle=settle.settle,
     presenter=Presenter(report.panels, report.summary, {"gain": report.gain, "rule": report.rule}),
     example_files=example.files,
+    gauging=Gauging(state.gauges, state.read, state.put),
     assess=plan.assess,
 )

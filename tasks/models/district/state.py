@@ -11,6 +11,7 @@ from tasks import plans
 from tasks.horizon import HOUR, Horizon
 from tasks.models.district.site import Method, Site
 from tasks.models.district.tables import initial_water_c
+from tasks.models.gauges import Gauge, Known, Shows, with_levels
 from tasks.models.states import previous_end
 from tasks.plans import Schedule
 
@@ -83,3 +84,23 @@ def end_state(problem: Problem, values: Schedule) -> State:
         "supply_c": recent_c("supply_c"),
         "return_c": recent_c("return_c"),
     }
+
+
+def gauges(site: Site, plant: solver.District) -> dict[str, Gauge]:
+    """Its units are always on."""
+    return {
+        s.name: Gauge(Shows.LEVEL, "initial_kwh", (s.name, "stored_kwh"), s.capacity_kwh)
+        for s in plant.stores
+    }
+
+
+def read(plant: solver.District, state: State) -> dict[str, float]:
+    return state["stored_kwh"]
+
+
+def put(plant: solver.District, state: State, known: Known) -> State:
+    levels, state = with_levels(state["stored_kwh"], known), state.copy()
+    state["stored_kwh"] = {
+        store.name: max(levels[store.name], store.min_kwh) for store in plant.stores
+    }
+    return state

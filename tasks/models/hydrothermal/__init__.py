@@ -2,7 +2,7 @@
 
 from tasks.models.hydrothermal import example, plan, report, settle, state, tables
 from tasks.models.hydrothermal.site import Method, Site
-from tasks.models.model import Model
+from tasks.models.model import Gauging, Model
 from tasks.report.presenter import Presenter
 
 MODEL: Model[Site, tables.Plant, state.State, Method] = Model(
@@ -14,4 +14,5 @@ MODEL: Model[Site, tables.Plant, state.State, Method] = Model(
     settle=settle.settle,
     presenter=Presenter(report.panels, report.summary),
     example_files=example.files,
+    gauging=Gauging(state.gauges, state.read, state.put),
 )

@@ -56,6 +56,7 @@ class Method(schema.Method):
 
 class Site(schema.Site):
     horizon_days: ClassVar[int] = 7
+    level_kind: ClassVar[Kind] = Kind.VOLUME
     takes_sets: ClassVar[tuple[str, ...]] = ("none", "var", "budget")
 
     system: System
@@ -72,7 +73,7 @@ class Site(schema.Site):
         return [
             name
             for name, series in self.series.items()
-            if name != "power" and not series.known_ahead
+            if name != "power" and not series.known_ahead and name not in self.meters()
         ]
 
     def candidates(self, usual: schema.Candidates) -> schema.Candidates:

@@ -9,6 +9,7 @@ from solvers import hydrothermal as solver
 from solvers.commitment import Status, final_status
 from tasks import plans
 from tasks.horizon import Horizon
+from tasks.models.gauges import Gauge, Known, Shows, with_levels, with_statuses
 from tasks.models.hydrothermal.site import Method, Site
 from tasks.models.hydrothermal.tables import Plant
 from tasks.models.states import LONG_HOURS, UnitState, carried, previous_end, unit_state
@@ -71,3 +72,31 @@ def end_state(problem: Problem, dispatch: solver.Dispatch) -> State:
             max(len(hours) - reservoir.travel_steps, 0) :
         ].tolist()
     return state
+
+
+def gauges(site: Site, plant: Plant) -> dict[str, Gauge]:
+    found = {
+        u.name: Gauge(Shows.STATUS, "initially_on", (u.name, "is_on")) for u in plant.system.units
+    }
+    for each in plant.system.reservoirs:  # where a unit has its name, the reservoir keeps it
+        found[each.name] = Gauge(
+            Shows.LEVEL, "initial_mm3", (f"reservoir {each.name}", "level_mm3"), each.max_mm3
+        )
+    return found
+
+
+def read(plant: Plant, state: State) -> dict[str, float]:
+    return {name: float(unit["is_on"]) for name, unit in state["units"].items()} | state[
+        "level_mm3"
+    ]
+
+
+def put(plant: Plant, state: State, known: Known) -> State:
+    statuses = Known(
+        {n: v for n, v in known.values.items() if n not in state["level_mm3"]}, known.hours
+    )
+    return State(
+        units=with_statuses(state["units"], statuses),
+        level_mm3=with_levels(state["level_mm3"], known),
+        in_transit_m3s=state["in_transit_m3s"],
+    )

@@ -3,7 +3,7 @@
 from solvers.microgrid import Microgrid
 from tasks.models.microgrid import example, optimum, plan, report, settle, state, tables, yardsticks
 from tasks.models.microgrid.site import Method, Site
-from tasks.models.model import Model, Replanning, Yardsticks
+from tasks.models.model import Gauging, Model, Replanning, Yardsticks
 from tasks.report.presenter import Presenter
 
 MODEL: Model[Site, Microgrid, state.State, Method] = Model(
@@ -15,6 +15,7 @@ MODEL: Model[Site, Microgrid, state.State, Method] = Model(
     settle=settle.settle,
     presenter=Presenter(report.panels),
     example_files=example.files,
+    gauging=Gauging(state.gauges, state.read, state.put, state.metered_peak),
     coast=settle.coast,
     yardsticks=Yardsticks(
         yardsticks.controllers,

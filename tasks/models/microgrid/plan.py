@@ -194,7 +194,10 @@ def audit(problem: Problem, plan: Plan[State]) -> list[str]:
         replace(store, final_kwh=0.0, min_kwh=0.0, capacity_kwh=max(store.capacity_kwh, level))
         for store, level in zip(plant.stores, start.stored_kwh, strict=True)
     )
-    found = solver.audit(replace(plant, stores=unbound), demands, *path, start)
+    plant_as_run = replace(plant, stores=unbound)
+    if problem.method.controller:  # it is the last resort, so it is not failed for a shortage
+        plant_as_run = replace(plant_as_run, unserved_power_price=1.0, unserved_heat_price=1.0)
+    found = solver.audit(plant_as_run, demands, *path, start)
     orders = orders_in(plant, schedule, hours)
     if orders.levels:
         found += audit_policy(plant, demands, orders.levels, orders.import_cap_kw, *path, start)

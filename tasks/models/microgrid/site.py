@@ -15,7 +15,7 @@ from tasks.forecast.typical import RECENT_DAYS
 from tasks.horizon import DAY, Horizon, step_edges
 from tasks.models.microgrid.candidates import FEEDBACK_FORECAST, candidates
 from tasks.site import metered, operation, schema, tariff
-from tasks.site.auto import Auto
+from tasks.site.auto import AUTO, Auto
 from tasks.site.equipment import Connection, Store, require_own_names
 from tasks.site.fields import Duration, Name, NonNegative, PartOfDay, Positive, Section
 from tasks.site.solver import Solver
@@ -155,12 +155,9 @@ class Site(schema.Site):
     def renewables(self) -> list[str]:
         """The series of generation. A forecast of it, or the weather, is no second array."""
         read = (method.forecast.input_series([]) for method in self.method.values())
-        apart = {*chain.from_iterable(read), *self.metered.series_names()}
+        apart = {*chain.from_iterable(read), *self.meters()}
         named = [name for name in self.series if is_renewable(name) and name not in apart]
         return [name for name in named if not is_outlook(name)] or named
-
-    def meters(self) -> dict[str, Kind]:
-        return dict.fromkeys(self.metered.series_names(), Kind.POWER)
 
     def part_of(self, series: str) -> str:
         is_generation = series in self.renewables
@@ -204,6 +201,17 @@ class Site(schema.Site):
         settings = self.auto or Auto()
         has_units = any(unit.count for unit in self.unit)
         return candidates(usual, settings, self.controllers, has_units)
+
+    def fallbacks(self, live: str) -> schema.Candidates:
+        control = (
+            (self.auto or Auto()).control
+            if live == AUTO
+            else self.method.get(live, Method()).control
+        )
+        return {
+            name: {"controller": name, "control": control or "schedule"}
+            for name in self.controllers
+        }
 
     def untried_keys(self) -> list[str]:
         tried: list[Method | Auto] = [*self.method.values(), self.auto or Auto()]

@@ -3,10 +3,14 @@
 from collections.abc import Sequence
 from typing import NotRequired, TypedDict
 
+import numpy as np
+
 from solvers import microgrid as solver
 from solvers.commitment import final_status
 from tasks import plans
 from tasks.horizon import HOUR, Horizon, local_time
+from tasks.ingest.readings import Readings
+from tasks.models.gauges import PEAK, Gauge, Known, Shows, with_levels, with_statuses
 from tasks.models.microgrid.site import Method, Site
 from tasks.models.states import LONG_HOURS, UnitState, carried, previous_end, unit_state
 
@@ -85,3 +89,43 @@ def planned_end(problem: Problem, decision: solver.Decision, dispatch: solver.Di
     return state_of(
         problem.plant, solver.Start(statuses, decision.stored_kwh[:, -1].tolist(), peak_kw)
     )
+
+
+def gauges(site: Site, plant: solver.Microgrid) -> dict[str, Gauge]:
+    found = {u.name: Gauge(Shows.STATUS, "initially", (u.name, "is_on")) for u in plant.units}
+    for store in plant.stores:
+        found[store.name] = Gauge(
+            Shows.LEVEL, "initial_kwh", (store.name, "stored_kwh"), store.capacity_kwh
+        )
+    return found | ({PEAK: Gauge(Shows.PEAK, "initial_peak_kw")} if plant.peak_charge else {})
+
+
+def read(plant: solver.Microgrid, state: State) -> dict[str, float]:
+    statuses = {name: float(unit["is_on"]) for name, unit in state["units"].items()}
+    return (
+        statuses
+        | state["stored_kwh"]
+        | ({PEAK: state.get("peak_kw", 0.0)} if plant.peak_charge else {})
+    )
+
+
+def put(plant: solver.Microgrid, state: State, known: Known) -> State:
+    state = state.copy()
+    state["units"] = with_statuses(state["units"], known)
+    state["stored_kwh"] = with_levels(state["stored_kwh"], known)
+    if plant.peak_charge and PEAK in known.values:
+        state["peak_kw"] = known.values[PEAK]
+    return state
+
+
+def metered_peak(site: Site, horizon: Horizon, readings: Readings) -> tuple[float, bool]:
+    usual = {"power": int(np.median(readings.end - readings.start))}
+    days = (site.horizon(horizon.date.replace(day=day)) for day in range(1, horizon.date.day))
+    edges = np.unique(
+        np.concatenate([[horizon.start], *(site.meter_edges(day, usual) for day in days)])
+    )
+    edges = edges[edges <= readings.end[-1]]
+    if len(edges) < 2:
+        return 0.0, horizon.date.day == 1
+    means_kw = readings.means(edges)
+    return float(np.nan_to_num(means_kw).max(initial=0.0)), not np.isnan(means_kw).any()

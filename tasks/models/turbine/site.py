@@ -80,12 +80,14 @@ class Site(schema.Site):
         default, *others = ahead
         return {default: ahead[default], **simple, **{name: ahead[name] for name in others}}
 
+    def fallbacks(self, live: str) -> schema.Candidates:
+        return {
+            name: {"controller": name} for name in ("idle", "heat-led", "power-led", "flat-out")
+        }
+
     def untried_keys(self) -> list[str]:
         replans = (self.auto and self.auto.replan) or any(m.replan for m in self.method.values())
         return [] if replans else ['replan = "1h"']
-
-    def meters(self) -> dict[str, Kind]:
-        return dict.fromkeys(self.metered.series_names(), Kind.POWER)
 
     def marks(self, horizon: Horizon, reading_seconds: Mapping[str, int]) -> Integers:
         return self.grid.period_edges(horizon)

@@ -3,11 +3,17 @@
 from collections.abc import Sequence
 from typing import TypedDict
 
+import numpy as np
+
 from solvers.turbine import Turbine
 from tasks import plans
+from tasks.errors import InputError
 from tasks.horizon import Horizon
+from tasks.models.gauges import Gauge, Known, Shows
 from tasks.models.states import previous_end
 from tasks.models.turbine.site import Method, Site
+
+NAME = "turbine"
 
 
 class State(TypedDict):
@@ -25,3 +31,32 @@ def start_state(
         return State(state=ended["state"])
     initial = str(site.turbine.initially)
     return State(state=initial if initial in plant.states else None)
+
+
+def gauges(site: Site, plant: Turbine) -> dict[str, Gauge]:
+    return {NAME: Gauge(Shows.STATUS, "initially", ("turbine", "fuel_kw"))}
+
+
+def read(plant: Turbine, state: State) -> dict[str, float]:
+    return {} if state["state"] is None else {NAME: float(state["state"] not in _off_states(plant))}
+
+
+def put(plant: Turbine, state: State, known: Known) -> State:
+    """A turbine that is on against expectation is taken to be at its lowest steady output."""
+    if NAME not in known.values or read(plant, state).get(NAME) == known.values[NAME]:
+        return state
+    steady = np.flatnonzero(
+        (plant.source == plant.target) & ((plant.fuel_kw > 0) == known.values[NAME])
+    )
+    if not len(steady):
+        raise InputError(
+            f"the turbine's table has no state in which it stays {'on' if known.values[NAME] else 'off'}."
+        )
+    return State(state=plant.states[plant.source[steady[plant.fuel_kw[steady].argmin()]]])
+
+
+def _off_states(plant: Turbine) -> list[str]:
+    return [
+        plant.states[state]
+        for state in plant.source[(plant.source == plant.target) & (plant.fuel_kw == 0)]
+    ]

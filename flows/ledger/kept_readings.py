@@ -1,0 +1,65 @@
+"""A file's readings joined with those that the warehouse keeps."""
+
+from tasks.fingerprint import fingerprint
+from tasks.horizon import DAY
+from tasks.ingest.readings import Readings
+from tasks.ingest.series import Ingested
+from tasks.site.schema import Site
+from tasks.site.units import MOMENTARY
+from warehouse import readings as stored
+from warehouse.connection import Connection
+
+# These do not change what a sound reading means, so those stored earlier stay in use.
+USAGE_KEYS = {
+    *("max_gap", "known_ahead", "max_megabytes", "token_env"),
+    *("missing", "valid", "encoding", "separator"),
+}
+PLACE_KEYS = {"file", "url"}  # nor does a new name for the file
+YEAR_9999 = 253_370_764_800
+MARGIN = 400 * DAY  # longer than any reading
+
+
+def all_stored(connection: Connection, site: str, series: str) -> Readings:
+    return Readings.measured(
+        *stored.measured_outside(connection, site, series, YEAR_9999, YEAR_9999)
+    )
+
+
+def joined(
+    connection: Connection, site: Site, name: str, series: Ingested, stored_as: str
+) -> Readings:
+    """A file replaces only the stretches that it covers."""
+    revision, settings, _ = stored.last_revision(connection, stored_as, name)
+    if not revision:
+        return series.readings
+    starts, ends = series.covered
+    longest = (ends - starts).argmax()  # most of what is stored need not be fetched
+    inside = starts[longest] + MARGIN, ends[longest] - MARGIN
+    inside = inside if inside[0] < inside[1] else (YEAR_9999, YEAR_9999)
+    kept = Readings.measured(
+        *stored.measured_outside(connection, stored_as, name, *map(int, inside))
+    )
+    # Release 0.1.0 counted the file's name among the settings.
+    is_same = settings in (
+        _settings_fingerprint(site, name),
+        _settings_fingerprint(site, name, USAGE_KEYS),
+    )
+    if is_same or kept.agrees_with(series.readings):
+        return series.readings + kept.outside(starts, ends)
+    return series.readings
+
+
+def store(connection: Connection, site: Site, name: str, unit: str, measured: Readings) -> None:
+    longest_gap = (
+        0 if site.kind_of(name) in MOMENTARY else site.series[name].max_gap.total_seconds()
+    )
+    readings = measured.filled(longest_gap)
+    prints = _settings_fingerprint(site, name), fingerprint(readings)
+    _, settings, held = stored.last_revision(connection, site.name, name)
+    if (settings, held) != (_settings_fingerprint(site, name, USAGE_KEYS), prints[1]):
+        stored.store_readings(connection, site.name, name, unit, prints, vars(readings))
+
+
+def _settings_fingerprint(site: Site, name: str, apart: set[str] = USAGE_KEYS | PLACE_KEYS) -> str:
+    settings = site.series[name].model_dump(mode="json", exclude=apart, exclude_defaults=True)
+    return fingerprint(settings, site.timezone, site.currency)

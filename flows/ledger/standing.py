@@ -1,0 +1,123 @@
+"""`status.json`: how a site stood after its last run, so that nobody need open the warehouse."""
+
+import json
+import time
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from flows.ledger.book import MEMORY
+from flows.ledger.comparisons import comparison_of
+from flows.ledger.current import Ledger
+from flows.ledger.in_force import description, live_rows, moment
+from flows.ledger.inputs import Inputs
+from flows.ledger.outputs import export_folder, reports_of
+from tasks.evaluate.comparison import savings_of
+from tasks.evaluate.figures import money
+from tasks.evaluate.totals import by_date
+from tasks.files import write_atomically
+from tasks.horizon import DAY
+from tasks.site.auto import AUTO
+from tasks.site.schema import NOMINAL, Site
+from warehouse.connection import transaction
+
+REPORTS_LISTED = 10
+STALE_SECONDS = DAY  # besides the lead
+
+
+@dataclass(frozen=True)
+class Settled:
+    date: date
+    method: str
+    cost: float
+
+
+@dataclass(frozen=True)
+class Month:
+    first_date: date
+    last_date: date
+    days: int
+    method: str
+    against: str
+    saving: float
+
+
+@dataclass(frozen=True)
+class SoFar:
+    """What the method that runs the plant has cost and saved."""
+
+    last_settled: Settled | None = None
+    month: Month | None = None
+
+    def sentences(self, currency: str) -> list[str]:
+        said = []
+        if last := self.last_settled:
+            said.append(f"{last.method} cost {money(last.cost)} {currency} on {last.date}.")
+        if month := self.month:
+            verb = "saved" if month.saving >= 0 else "lost"
+            said.append(
+                f"In {month.last_date:%B} it has {verb} {money(abs(month.saving))} {currency} against "
+                f"{month.against}, the best simple controller, over {month.days} date(s)."
+            )
+        return said
+
+
+def so_far(ledger: Ledger, day: date) -> SoFar:
+    site = ledger.site
+    method = site.schedule.live or (AUTO if site.auto else NOMINAL)
+    settled = [
+        row
+        for row in ledger.book.before(method, day, 2 * MEMORY.days)
+        if row["realised_cost"] is not None
+    ]
+    if not settled:
+        return SoFar()
+    last = Settled(settled[-1]["date"], method, settled[-1]["realised_cost"])
+    rows = [row for row in settled if row["date"] >= last.date.replace(day=1)]
+    if (comparison := comparison_of(ledger, rows, [method])) is None:
+        return SoFar(last)
+    saving, dates = savings_of(by_date(rows), comparison)[method].total, comparison.dates
+    return SoFar(last, Month(dates[0], dates[-1], len(dates), method, comparison.best, saving))
+
+
+def write_status(
+    inputs: Inputs, warnings: list[str], error: str | None, figures: SoFar, flow_run: str | None
+) -> None:
+    site, now = inputs.site, time.time()
+    with transaction(inputs.warehouse) as connection:
+        plans = [description(connection, site, row) for row in live_rows(connection, site, now)]
+    ends = {name: int(own.end[-1]) if len(own) else None for name, own in inputs.readings.items()}
+    oldest = now - STALE_SECONDS - site.schedule.lead.total_seconds()
+    status = {
+        "error": error,
+        "warnings": warnings,
+        "data_until": {name: end and moment(site, end) for name, end in ends.items()},
+        "stale": [
+            name for name, end in ends.items() if name in inputs.unread or (end or 0) < oldest
+        ],
+        "plans": plans,
+        "reports": [path.name for path in reports_of(site.name, inputs.warehouse)[:REPORTS_LISTED]],
+    }
+    _write(site, inputs.warehouse, status | asdict(figures), flow_run)
+
+
+def write_failure(site: Site, warehouse: Path, error: str, flow_run: str | None) -> None:
+    """The rest stays as the last run left it. A site that has never run gets no files."""
+    with suppress(OSError, ValueError):
+        last = json.loads((export_folder(site, warehouse) / "status.json").read_bytes())
+        _write(site, warehouse, last | {"error": error}, flow_run)
+
+
+def _write(site: Site, warehouse: Path, status: dict[str, Any], flow_run: str | None) -> None:
+    own = {
+        "site": site.name,
+        "currency": site.currency,
+        "timezone": site.timezone,
+        "live": site.schedule.live,
+        "updated_at": moment(site, time.time()),
+        "flow_run": flow_run,
+    }
+    content = json.dumps(status | own, default=str).encode()
+    write_atomically(export_folder(site, warehouse) / "status.json", content)

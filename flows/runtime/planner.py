@@ -1,0 +1,109 @@
+"""Plan one horizon with each method, and never leave a live one without a plan."""
+
+import time
+from dataclasses import replace
+
+from flows.ledger import Ledger, Ticket
+from flows.ledger.fallbacks import late_series, on_stand_in_data, stand_in_jobs, usable
+from flows.runtime.tracker import Tracker
+from tasks.chain import run_chain
+from tasks.errors import PassingError
+from tasks.horizon import HOUR, Horizon
+from tasks.plans import FAILED, FALLBACK_KINDS, Fallback, Result
+from tasks.site.schema import HINDSIGHT
+from tasks.stored import fallback_in
+from warehouse.plans import Row
+
+
+class LateDataError(PassingError):
+    """The live method's data has not come, and there is still time to wait for it."""
+
+
+class Planner:
+    def __init__(
+        self, ledger: Ledger, horizon: Horizon, tracker: Tracker, is_scheduled: bool, may_wait: bool
+    ) -> None:
+        self._ledger, self._horizon, self._tracker = ledger, horizon, tracker
+        self._is_scheduled, self._may_wait = is_scheduled, may_wait
+        self._live = ledger.site.schedule.live if ledger.is_live(horizon) else None
+        self._late = late_series(ledger, horizon) if self._live else {}
+        self.results: list[Result] = []  # those that were stored
+        self.lost: list[Result] = []  # failures that left the plan in force as it was
+        self.warnings: list[str] = []
+
+    def plan(self, name: str) -> None:
+        ledger, horizon = self._ledger, self._horizon
+        in_force = self._in_force(name)
+        if in_force and self._is_scheduled and time.time() > horizon.start + HOUR:
+            self._run(ledger.ticket(name, horizon, keep_plan=True))  # a late run undoes nothing
+        elif self._late and name != HINDSIGHT:
+            self._plan_on_stand_in_data(name, in_force)
+        elif failed := self._try(ledger.ticket(name, horizon)):
+            self._after_failure(name, in_force, *failed)
+        self._run(ledger.replan_ticket(name, horizon.date, int(time.time())))
+
+    def _in_force(self, name: str) -> Row | None:
+        row = self._ledger.sound_row(name, self._horizon.date)
+        return row if row and row["is_live"] and self._ledger.is_live(self._horizon) else None
+
+    def _plan_on_stand_in_data(self, name: str, in_force: Row | None) -> None:
+        ledger, reason = self._ledger, "; ".join(why.rstrip(".") for why in self._late.values())
+        if in_force and not fallback_in(in_force):
+            self.warnings.append(f"{reason}. The plans that were made before that stay in force.")
+            return
+        if name == self._live and self._may_wait and not in_force:
+            raise LateDataError(reason)
+        terms = on_stand_in_data(ledger, self._horizon)
+        job = usable(ledger, name, self._horizon, terms)
+        if job is None and name == self._live and self._fall_back(name, in_force, reason):
+            return
+        if job is None:  # it fails with the usual message
+            ticket = ledger.ticket(name, self._horizon)
+        else:
+            ticket = ledger.ticket_for(replace(job, fallback=Fallback("data", name, reason)), terms)
+        if failed := self._try(ticket):
+            self._after_failure(name, in_force, *failed)
+
+    def _after_failure(
+        self, name: str, in_force: Row | None, ticket: Ticket, result: Result
+    ) -> None:
+        if name == self._live and (not in_force or fallback_in(in_force)):
+            reason = f"{name} failed: {result.plan.message}"
+            if result.is_bad_input and self._may_wait and not in_force:
+                raise LateDataError(reason)
+            if self._fall_back(name, in_force, reason):
+                return
+        if in_force:
+            self.lost.append(result)
+        else:
+            self._record(ticket, result)
+
+    def _fall_back(self, name: str, in_force: Row | None, reason: str) -> bool:
+        """Whether a fallback is now in force. None replaces a milder one."""
+        ledger, terms = self._ledger, on_stand_in_data(self._ledger, self._horizon)
+        held = fallback_in(in_force) if in_force else None
+        for job in stand_in_jobs(ledger, name, self._horizon, terms, reason):
+            assert job.fallback is not None
+            if held and FALLBACK_KINDS.index(held.kind) < FALLBACK_KINDS.index(job.fallback.kind):
+                return True
+            if not self._try(ledger.ticket_for(job, terms)):
+                return True
+        return False
+
+    def _try(self, ticket: Ticket | None) -> tuple[Ticket, Result] | None:
+        """Store a sound result. A failed one is handed back."""
+        if ticket is None:
+            return None
+        result = run_chain(ticket.job, self._tracker.chain(ticket.job.name))
+        if result.plan.status == FAILED:
+            return ticket, result
+        self._record(ticket, result)
+        return None
+
+    def _run(self, ticket: Ticket | None) -> None:
+        if failed := self._try(ticket):
+            self._record(*failed)
+
+    def _record(self, ticket: Ticket, result: Result) -> None:
+        self._ledger.record(ticket, result)
+        self.results.append(result)

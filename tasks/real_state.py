@@ -1,0 +1,97 @@
+"""What the site's own series say of the plant's state, rolled forward to a horizon's start."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.arrays import Floats
+from tasks.horizon import HOUR, Horizon, local_time
+from tasks.ingest.readings import Readings
+from tasks.models.gauges import PEAK, SLACK, Gauge, Known, Shows
+from tasks.models.model import gauges_of, model_of
+from tasks.plans import Notice, State, Subject
+from tasks.site.units import PERCENT
+from tasks.yardsticks import Terms
+
+# The horizon that holds an instant, and the values that a column was expected to have over it.
+Expected = Callable[[int, tuple[str, str]], tuple[Horizon, Floats] | None]
+
+
+@dataclass(frozen=True)
+class Look:
+    """At the gauges, as they stood at `instant`."""
+
+    terms: Terms
+    horizon: Horizon
+    instant: int
+    estimate: State  # where the earlier plans say that the horizon starts
+    expected: Expected
+
+    def known(self) -> tuple[Known, list[Notice]]:
+        site, plant, known, texts = self.terms.site, self.terms.plant, Known(), []
+        gauging, gauges = model_of(site).gauging, gauges_of(site, plant)
+        estimated = gauging.read(plant, self.estimate) if gauging else {}
+        named = site.metered.levels | site.metered.status
+        if PEAK in gauges and (meter := site.metered.grid_series()):
+            named[PEAK] = meter
+        for name, series in named.items():
+            readings = self.terms.readings[series].ending_by(self.instant)
+            if name not in gauges:  # the plant of an earlier date
+                continue
+            if doubt := self._doubt(series, readings, gauges[name]):
+                texts.append(
+                    f"series.{series} {doubt}, so {name} starts as the earlier plans left it."
+                )
+            elif gauges[name].shows is Shows.LEVEL:
+                known.values[name] = self._level(series, readings, gauges[name], estimated[name])
+            elif gauges[name].shows is Shows.STATUS:
+                self._add_status(known, name, readings, gauges[name])
+            elif gauging and gauging.metered_peak:
+                peak_kw, is_whole = gauging.metered_peak(site, self.horizon, readings)
+                known.values[name] = peak_kw if is_whole else max(peak_kw, estimated[name])
+        return known, [Notice(text, Subject.INPUTS) for text in texts]
+
+    def _doubt(self, series: str, readings: Readings, gauge: Gauge) -> str:
+        site = self.terms.site
+        if not len(readings):
+            return "has no reading yet"
+        if self.instant - readings.end[-1] > site.metered.max_age.total_seconds():
+            last = local_time(readings.end[-1], site.timezone)
+            return f"is stale: its last reading is of {last:%Y-%m-%d %H:%M} ('max_age' under [metered])"
+        share = self._in_units(series, readings, gauge) / gauge.most
+        if gauge.shows is Shows.LEVEL and not -SLACK <= share <= 1 + SLACK:
+            return f"reads {readings.value[-1]:g}, which is out of range"
+        return ""
+
+    def _in_units(self, series: str, readings: Readings, gauge: Gauge) -> float:
+        is_share = self.terms.site.series[series].unit.strip() == PERCENT
+        return float(readings.value[-1]) * (gauge.most / 100 if is_share else 1.0)
+
+    def _level(self, series: str, readings: Readings, gauge: Gauge, estimated: float) -> float:
+        """The measured level, plus what the plan in force still adds to it before the horizon."""
+        level, instant = self._in_units(series, readings, gauge), int(readings.end[-1])
+        if (
+            gauge.path
+            and instant < self.horizon.start
+            and (found := self.expected(instant, gauge.path))
+        ):
+            level += estimated - float(np.interp(instant, found[0].edges[1:], found[1]))
+        return min(max(level, 0.0), gauge.most)
+
+    def _add_status(self, known: Known, name: str, readings: Readings, gauge: Gauge) -> None:
+        """A unit that keeps to its plan goes on doing so. One that does not stays as it is."""
+        is_on, instant = readings.value > 0, int(readings.end[-1])
+        if (
+            gauge.path
+            and instant < self.horizon.start
+            and (found := self.expected(instant, gauge.path))
+        ):
+            step = np.searchsorted(found[0].edges, instant) - 1
+            # At the edge between two steps, a switch may or may not have happened yet.
+            is_edge = found[0].edges[step + 1] == instant
+            if is_on[-1] in (found[1][step : step + 1 + is_edge] > 0):
+                return
+        known.values[name] = float(is_on[-1])
+        for last_other in np.flatnonzero(is_on != is_on[-1])[-1:]:
+            known.hours[name] = float(self.horizon.start - readings.end[last_other + 1]) / HOUR
