@@ -1,5 +1,6 @@
-"""`check`: how each series was read. It writes nothing."""
+"""`check`: how each series was read, and when the site will run. It writes nothing."""
 
+import time
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from flows.cli.terminal import Terminal
 from flows.ledger.inputs import dates_needed, next_date, warehouse_path, with_stored_readings
+from flows.runtime.timetable import timetable
 from tasks.horizon import DAY, date_ranges, local_time
 from tasks.ingest.coverage import plannable_dates
 from tasks.ingest.series import Ingested
@@ -46,11 +48,22 @@ def check(terminal: Terminal, path: Path, day: date | None, warehouse: Path | No
         terminal.say(
             f"  {name:<10} {text or 'none'}{' (and settled)' if name == HINDSIGHT else ''}"
         )
-    terminal.json({"site": site.name, "series": facts, "dates": ranges})
+    schedule = _show_schedule(terminal, site)
+    terminal.json({"site": site.name, "series": facts, "dates": ranges, "schedule": schedule})
     if any(days for name, days in dates.items() if name != HINDSIGHT):
         return 0
     terminal.error(f"{path}: no date can be planned. The series must share enough whole days.")
     return 2
+
+
+def _show_schedule(terminal: Terminal, site: Site) -> dict[str, Any]:
+    times = timetable(site, time.time())
+    terminal.say(f"\nNext runs of `serve`, at '{times.cron}'", "bold")
+    for run in times.next_runs:
+        terminal.say(f"  {run.at:%a %Y-%m-%d %H:%M:%S %Z} plans {run.plans}")
+    terminal.warn(times.warnings)
+    runs = [{"at": run.at.isoformat(), "plans": run.plans} for run in times.next_runs]
+    return {"cron": times.cron, "next_runs": runs, "unplanned": times.unplanned}
 
 
 def _facts(site: Site, name: str, series: Ingested) -> dict[str, Any]:

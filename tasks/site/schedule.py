@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import Field, field_validator
 
 from tasks.horizon import DAY, HOUR, local_time, midnight
+from tasks.site.cron import cron_fault
 from tasks.site.fields import Duration, Name, Section
 
 
@@ -24,14 +25,8 @@ class Schedule(Section):
     @field_validator("cron")
     @classmethod
     def _is_cron(cls, line: str) -> str:
-        from cronsim import CronSim, CronSimError
-
-        try:
-            CronSim(line, local_time(0, "UTC"))
-        except CronSimError as error:
-            raise ValueError(
-                f"'{line}' is not a cron line ({error}). Write it like \"0 12 * * *\""
-            ) from None
+        if fault := cron_fault(line):
+            raise ValueError(f"'{line}' is not a cron line ({fault}). Write it like \"0 12 * * *\"")
         return line
 
     def cron_line(self, horizon_days: int) -> str:
