@@ -14,6 +14,7 @@ import httpx
 from filelock import FileLock
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
+from flows.runtime.proxy import go_direct, is_loopback
 from flows.runtime.server_process import child_process
 from tasks.errors import PassingError
 
@@ -48,6 +49,7 @@ def running_server() -> str | None:
         return configured
     with suppress(OSError):
         if is_healthy(url := address_file().read_text()):
+            go_direct(_host_of(url))  # it is on this machine, if not on loopback
             return url
     return None
 
@@ -70,6 +72,8 @@ def any_server() -> Iterator[str | None]:
 
 @contextmanager
 def using(url: str) -> Iterator[None]:
+    if is_loopback(host := _host_of(url)):
+        go_direct(host)
     with temporary_settings({PREFECT_API_URL: url}):
         yield
 
@@ -101,6 +105,7 @@ def own_server(
     home = get_current_settings().home
     home.mkdir(parents=True, exist_ok=True)
     url = api_url(host, port)
+    go_direct(_host_of(url))
     environment = SERVER_SETTINGS | (settings or {}) | dict(os.environ) | {"PREFECT_API_URL": url}
     with (
         tempfile.TemporaryFile() as log,
@@ -132,6 +137,13 @@ def own_server(
 def api_url(host: str, port: int) -> str:
     reachable = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
     return f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{port}/api"
+
+
+def _host_of(url: str) -> str:
+    try:
+        return httpx.URL(url).host
+    except httpx.InvalidURL:
+        return ""
 
 
 def free_port() -> int:
