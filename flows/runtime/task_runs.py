@@ -1,15 +1,16 @@
 """Steps as Prefect task runs."""
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Any, TypeVar
 
-from prefect import Task, runtime
+from prefect import Task, get_run_logger, runtime
 from prefect.cache_policies import NO_CACHE
 from prefect.states import State
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from flows.runtime.server import expect_task_run
+from flows.runtime.task_lines import task_line
 from flows.runtime.tracker import PlanFailedError, Tracker
 from flows.runtime.workers import Workers, dask_client, dask_threads, thread_count
 from tasks.chain import Call, Job, run_chain
@@ -29,7 +30,10 @@ class Sealed:
 
 
 def apply(work: Callable[..., T], arguments: Sealed) -> T:
-    return work(*arguments.values)
+    result = work(*arguments.values)
+    with suppress(Exception):  # a log line is not worth a plan
+        get_run_logger().info("%s", task_line(work, arguments.values, result))
+    return result
 
 
 def may_pass(task: Any, task_run: Any, state: State) -> bool:
