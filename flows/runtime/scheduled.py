@@ -2,17 +2,22 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
+from uuid import UUID
 
 from filelock import BaseFileLock, FileLock
 from prefect import get_client, runtime
-from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
+from prefect.client.schemas.objects import FlowRun
 
+from flows.runtime.api import runs_of
+from flows.runtime.served import is_held
 from tasks.files import file_name
 from tasks.site.schema import Site
 
 UNFINISHED = ["SCHEDULED", "PENDING", "RUNNING"]
+# A run takes its lock well within this time of entering each state.
+PENDING_FOR, RUNNING_FOR = timedelta(minutes=5), timedelta(seconds=30)
 
 
 def own_date(site: Site) -> date:
@@ -33,21 +38,40 @@ def in_turn(site: Site, warehouse: Path, day: date) -> Iterator[list[date]]:
     Late runs all start together, in any order. Whichever comes first plans the dates before its
     own, and their runs then find those plans current. No run waits for one that has no slot.
     """
-    with site_lock(site, warehouse):
+    with _alive(warehouse), site_lock(site, warehouse):
         due = {"before_": runtime.flow_run.scheduled_start_time}
         with get_client(sync_client=True) as client:
-            waiting = client.read_flow_runs(
-                deployment_filter=DeploymentFilter.model_validate(
-                    {"id": {"any_": [runtime.deployment.id]}}
-                ),
-                flow_run_filter=FlowRunFilter.model_validate(
-                    {"state": {"type": {"any_": UNFINISHED}}, "expected_start_time": due}
-                ),
-            )
-        instants = (run.expected_start_time for run in waiting if not run.parameters.get("date"))
+            deployment = UUID(str(runtime.deployment.id))
+            unfinished = runs_of(client, [deployment], UNFINISHED, expected_start_time=due)
         dates = {
-            site.schedule.date_planned_at(each.timestamp(), site.timezone)
-            for each in instants
-            if each
+            site.schedule.date_planned_at(run.expected_start_time.timestamp(), site.timezone)
+            for run in unfinished
+            if run.expected_start_time
+            and not run.parameters.get("date")
+            and _will_plan(run, warehouse)
         }
         yield sorted(earlier for earlier in dates if earlier < day)
+
+
+def _life_lock(warehouse: Path, run: object) -> Path:
+    return warehouse.parent / ".hedgewatt" / "runs" / f"{run}.lock"
+
+
+@contextmanager
+def _alive(warehouse: Path) -> Iterator[None]:
+    """Show the site's other runs that this one has a process."""
+    lock = _life_lock(warehouse, runtime.flow_run.id)
+    try:
+        with FileLock(lock):
+            yield
+    finally:
+        lock.unlink(missing_ok=True)
+
+
+def _will_plan(run: FlowRun, warehouse: Path) -> bool:
+    """Prefect shows a run as Running for good if its process died unseen."""
+    if run.state is None or run.state.is_scheduled():
+        return True
+    patience = PENDING_FOR if run.state.is_pending() else RUNNING_FOR
+    is_starting = datetime.now(UTC) - run.state.timestamp < patience
+    return is_starting or is_held(_life_lock(warehouse, run.id))
