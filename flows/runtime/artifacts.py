@@ -3,10 +3,13 @@
 import base64
 import re
 from collections.abc import Sequence
+from pathlib import Path
+from urllib.parse import quote
 
 from prefect.artifacts import create_markdown_artifact
 
 from flows.ledger.outcomes import Backfill, Run
+from flows.runtime.served import page_note
 from tasks.evaluate.comparison import yardstick_table
 from tasks.evaluate.totals import totals_table
 from tasks.files import file_name
@@ -19,23 +22,22 @@ def attach_run(run: Run) -> None:
     heading = f"# {plain(day.site.name)} {day.horizon.date}"
     costs = [
         heading,
+        *map(plain, run.so_far),
         plain(day.verdict()),
         table(*day.cost_table()),
-        f"Report: {plain(str(run.report))}",
+        report_link(run.report),
     ]
     attach(day.site.name, "costs", costs)
     for panel in model_of(day.site).presenter.panels_of(day)[:1]:
         picture = base64.b64encode(render(panel, "png")).decode()
         image = f"![schedule](data:image/png;base64,{picture})"
-        attach(day.site.name, "schedule", [heading, f"## {plain(panel.title)}", image])
+        blocks = [heading, f"## {plain(panel.title)}", image, report_link(run.report)]
+        attach(day.site.name, "schedule", blocks)
     _attach_warnings(day.site.name, heading, run.failures + run.warnings)
 
 
 def attach_backfill(names: str, outcome: Backfill) -> None:
-    heading, reports = (
-        f"# {plain(names)}",
-        [f"Report: {plain(str(path))}" for path in outcome.reports],
-    )
+    heading, reports = f"# {plain(names)}", map(report_link, outcome.reports)
     yardsticks = [table(*yardstick_table(outcome.yardsticks))] if outcome.yardsticks else []
     attach(
         names,
@@ -49,6 +51,17 @@ def attach_backfill(names: str, outcome: Backfill) -> None:
         ],
     )
     _attach_warnings(names, heading, outcome.failures + outcome.warnings)
+
+
+def report_link(report: Path) -> str:
+    """Through the status page if the site has one: a browser follows no link from the UI to a file."""
+    report = report.absolute()
+    key = re.sub(r"-\d{4}-\d\d-\d\d(-to-\d{4}-\d\d-\d\d)?$", "", report.stem)
+    try:
+        page = page_note(report.parent.parent, key).read_text()
+    except OSError:
+        return f"Report: [{plain(str(report))}]({report.as_uri()})"
+    return f"Report: [{plain(report.name)}]({page}/sites/{quote(key)}/reports/{quote(report.name)})"
 
 
 def _attach_warnings(site: str, heading: str, notes: list[str]) -> None:
