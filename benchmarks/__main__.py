@@ -27,6 +27,7 @@ NAMES = (
     "yardsticks",
     "unattended",
     "commands",
+    "status",
     "peers",
     *STUDIES,
 )

@@ -1,0 +1,39 @@
+"""`status`: what the status page shows, with an exit status for monitoring."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+from flows.cli.terminal import Terminal
+from flows.ledger.inputs import warehouse_path
+from flows.runtime.status import Place, Status, read_status, summary_json
+from tasks.site.load import load_site
+
+
+def status(terminal: Terminal, paths: list[Path], warehouse: Path | None) -> int:
+    sites = {path: load_site(path) for path in paths}
+    now = datetime.now(UTC)
+    statuses = [
+        read_status(Place(site.name, site.timezone, warehouse_path(path, warehouse).parent), now)
+        for path, site in sites.items()
+    ]
+    for each in statuses:
+        _show(terminal, each)
+    terminal.json(summary_json(statuses))
+    return 1 if any(each.problems for each in statuses) else 0
+
+
+def _show(terminal: Terminal, status: Status) -> None:
+    place = status.place
+    terminal.say(f"{place.name}: {'needs attention' if status.problems else 'OK'}", "bold")
+    current = place.folder / place.exports / "current.json"
+    sections = {
+        "Problem": status.problems,
+        **status.facts,
+        "Warning": status.record.warnings,
+        "Report": [str(place.folder / "reports" / name) for name in status.reports[:1]],
+        "Plan file": [str(current)] if current.exists() else [],
+    }
+    styles = {"Problem": "red", "Warning": "yellow"}
+    for heading, lines in sections.items():
+        for line in lines:
+            terminal.say(f"  {heading:<11}{line}", styles.get(heading, ""))

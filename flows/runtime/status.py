@@ -1,0 +1,204 @@
+"""How a site is doing, from the `status.json` that its last run left. It opens no warehouse."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+from pydantic import AwareDatetime, BaseModel, Field, ValidationError
+
+from tasks.evaluate.figures import money
+from tasks.files import file_name
+
+REPORTS_SHOWN = 32
+
+
+class Place(NamedTuple):
+    """Where a site's results are."""
+
+    name: str
+    timezone: str
+    folder: Path  # the warehouse's
+
+    @property
+    def key(self) -> str:
+        return file_name(self.name)
+
+    @property
+    def exports(self) -> Path:
+        return Path("exports", self.key)
+
+    def owns_report(self, name: str) -> bool:
+        day = r"\d{4}-\d\d-\d\d"
+        return bool(re.fullmatch(rf"{re.escape(self.key)}-{day}(-to-{day})?\.html", name))
+
+
+class Fallback(BaseModel):
+    kind: str
+    reason: str
+
+
+class LivePlan(BaseModel):
+    date: date
+    start: AwareDatetime = Field(alias="from")
+    until: AwareDatetime
+    made_at: AwareDatetime | None = None
+    planned_by: str | None = None
+    fallback: Fallback | None = None
+
+
+class Settled(BaseModel):
+    date: date
+    method: str
+    cost: float | None
+
+
+class Month(BaseModel):
+    first_date: date
+    last_date: date
+    days: int
+    method: str
+    against: str | None
+    saving: float | None
+
+
+class Record(BaseModel):
+    """What `status.json` holds."""
+
+    currency: str = ""
+    updated_at: AwareDatetime | None = None
+    live: str | None = None
+    error: str | None = None
+    warnings: list[str] = []
+    data_until: dict[str, AwareDatetime | None] = {}
+    stale: list[str] = []
+    plans: list[LivePlan] = []
+    last_settled: Settled | None = None
+    month: Month | None = None
+    reports: list[str] = []
+    flow_run: str | None = None
+
+
+@dataclass(frozen=True)
+class Status:
+    place: Place
+    now: datetime
+    record: Record
+    lack: str | None = None  # why there is no record
+
+    @property
+    def in_force(self) -> LivePlan | None:
+        """Where horizons overlap, the one that began last."""
+        covering = [plan for plan in self.record.plans if plan.start <= self.now < plan.until]
+        return max(covering, key=lambda plan: plan.start, default=None)
+
+    @property
+    def problems(self) -> list[str]:
+        if self.lack:
+            return [self.lack]
+        record, found = self.record, []
+        if not self.in_force:
+            why = "" if record.live else " Name the plant's method in [schedule] live."
+            found.append(f"No plan is in force.{why}")
+        found += [
+            f"The plan for {plan.date} is a fallback ({plan.fallback.kind}): {plan.fallback.reason}"
+            for plan in record.plans
+            if plan.fallback and plan.until > self.now
+        ]
+        if record.error:
+            found.append(f"The last run failed: {record.error}")
+        if record.stale:
+            found.append(f"Stale data: {', '.join(record.stale)}.")
+        return found
+
+    @property
+    def reports(self) -> list[str]:
+        return list(filter(self.place.owns_report, self.record.reports[:REPORTS_SHOWN]))
+
+    @property
+    def facts(self) -> dict[str, list[str]]:
+        """Lines under headings, for the page and the terminal alike."""
+        record = self.record
+        ahead = [plan for plan in record.plans if plan.start > self.now]
+        facts = {
+            "In force": [self._plan(self.in_force)] if self.in_force else [],
+            "Ahead": [self._plan(plan) for plan in ahead],
+            "Data": [self._series(name, until) for name, until in record.data_until.items()],
+            "Settled": self._settled(),
+            "Saving": self._saving(),
+            "Last run": [self._when(record.updated_at)] if record.updated_at else [],
+        }
+        return {heading: lines for heading, lines in facts.items() if lines}
+
+    def as_json(self) -> dict[str, Any]:
+        plan = self.in_force
+        return self.record.model_dump(mode="json", by_alias=True) | {
+            "site": self.place.name,
+            "timezone": self.place.timezone,
+            "ok": not self.problems,
+            "problems": self.problems,
+            "in_force": plan.model_dump(mode="json", by_alias=True) if plan else None,
+            "data_age_seconds": {
+                name: round((self.now - until).total_seconds()) if until else None
+                for name, until in self.record.data_until.items()
+            },
+        }
+
+    def _plan(self, plan: LivePlan) -> str:
+        made = f", made {age(plan.made_at, self.now)}" if plan.made_at else ""
+        method = plan.planned_by or self.record.live
+        mark = " (fallback)" if plan.fallback else ""
+        return f"{plan.date} by {method}{mark}, until {self._clock(plan.until)}{made}"
+
+    def _series(self, name: str, until: datetime | None) -> str:
+        mark = ", stale" if name in self.record.stale else ""
+        return f"{name}: {f'to {self._when(until)}' if until else 'no readings'}{mark}"
+
+    def _settled(self) -> list[str]:
+        if not (last := self.record.last_settled):
+            return []
+        return [f"{last.date}: {last.method} cost {money(last.cost)} {self.record.currency}"]
+
+    def _saving(self) -> list[str]:
+        if not (month := self.record.month) or month.saving is None:
+            return []
+        verb = "saved" if month.saving >= 0 else "lost"
+        return [
+            f"{month.method} {verb} {money(abs(month.saving))} {self.record.currency} against "
+            f"{month.against}, {month.first_date} to {month.last_date} ({month.days} settled)"
+        ]
+
+    def _when(self, moment: datetime) -> str:
+        return f"{self._clock(moment)} ({age(moment, self.now)})"
+
+    def _clock(self, moment: datetime) -> str:
+        local = moment.astimezone(ZoneInfo(self.place.timezone))
+        return f"{local.day} {local:%b %H:%M}"
+
+
+def age(moment: datetime, now: datetime) -> str:
+    seconds = (now - moment).total_seconds()
+    minutes = abs(seconds) / 60
+    if minutes < 120:
+        span = f"{minutes:.0f} min"
+    else:
+        span = f"{minutes / 60:.0f} h" if minutes < 48 * 60 else f"{minutes / 1440:.0f} days"
+    return f"{span} ago" if seconds >= 0 else f"{span} ahead"
+
+
+def read_status(place: Place, now: datetime) -> Status:
+    """Never raises: one site's damaged file must not hide the others."""
+    try:
+        content = (place.folder / place.exports / "status.json").read_bytes()
+        return Status(place, now, Record.model_validate_json(content))
+    except FileNotFoundError:
+        return Status(place, now, Record(), "No plan is in force: the site has not run yet.")
+    except (OSError, ValidationError):
+        return Status(place, now, Record(), "status.json cannot be read. The next run rewrites it.")
+
+
+def summary_json(statuses: list[Status]) -> dict[str, Any]:
+    sites = [status.as_json() for status in statuses]
+    return {"ok": all(site["ok"] for site in sites), "sites": sites}
