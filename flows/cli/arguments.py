@@ -219,11 +219,23 @@ def serve(
         str, typer.Option(help="Beyond loopback, a password is required.")
     ] = "127.0.0.1",
     warehouse: Warehouse = None,
+    status_port: Annotated[
+        int | None,
+        typer.Option(min=1, max=65_535, help="The status page's. By default --port + 1."),
+    ] = None,
 ) -> None:
-    """Start Prefect's server and UI, and plan each site on its schedule."""
+    """Plan each site on its schedule, with Prefect's server and UI and a status page."""
     from flows.cli.serve import serve
 
-    _call(lambda terminal: serve(terminal, sites, host, port, warehouse))
+    _call(lambda terminal: serve(terminal, sites, host, port, warehouse, status_port))
+
+
+@app.command()
+def status(sites: Sites, warehouse: Warehouse = None, as_json: Json = False) -> None:
+    """Show each site's plan in force, data and saving. Exits with 1 if one needs attention."""
+    from flows.cli.status import status
+
+    _call(lambda terminal: status(terminal, sites, warehouse), as_json)
 
 
 @app.command()

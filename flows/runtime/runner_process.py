@@ -7,57 +7,66 @@ from datetime import date, datetime, time
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from flows.runtime.server_process import stop_with_parent
+from flows.runtime.served import BACKFILL, DISPATCH, REPLAN, Served
+from flows.runtime.server_process import kill_group, stop_with_parent
 
-RUNS_AT_ONCE = 4
+# Each flow has a runner of its own, so that none can take another's slots.
+RUNS_AT_ONCE = {DISPATCH: 4, REPLAN: 4, BACKFILL: 2}
 
 
-def deployments(
-    name: str, path: str, warehouse: str, cron: str, timezone: str, replan_seconds: int
-) -> list[Any]:
+def deployment(site: Served, flow: str, signature: str) -> Any:
     from prefect.flows import load_flow_from_entrypoint
-    from prefect.schedules import Cron, Interval
     from prefect.types.entrypoint import EntrypointType
 
-    # By the names under which the deployments' own runs will load them.
-    dispatch_flow: Any = load_flow_from_entrypoint("flows.prefect_flows.dispatch_flow")
-    backfill_flow: Any = load_flow_from_entrypoint("flows.prefect_flows.backfill_flow")
-    common: dict[str, Any] = {
-        "name": name,
-        "entrypoint_type": EntrypointType.MODULE_PATH,
-        "tags": [name],
-    }
-    found = [
-        dispatch_flow.to_deployment(
-            schedule=Cron(cron, timezone=timezone),
-            parameters={"site": path, "warehouse": warehouse},
-            **common,
-        ),
-        backfill_flow.to_deployment(parameters={"sites": [path], "warehouse": warehouse}, **common),
-    ]
-    if replan_seconds:
-        replan_flow: Any = load_flow_from_entrypoint("flows.prefect_flows.replan_flow")
-        midnight = datetime.combine(date.today(), time(), ZoneInfo(timezone))
-        schedule = Interval(replan_seconds, anchor_date=midnight, timezone=timezone)
-        parameters = {"site": path, "warehouse": warehouse}
-        found.append(replan_flow.to_deployment(schedule=schedule, parameters=parameters, **common))
-    return found
+    # By the name under which the deployment's own runs will load it.
+    loaded: Any = load_flow_from_entrypoint(f"flows.prefect_flows.{flow}_flow")
+    return loaded.to_deployment(
+        name=site.name,
+        entrypoint_type=EntrypointType.MODULE_PATH,
+        tags=[site.name],
+        version=signature,
+        schedule=_schedule(site, flow),
+        parameters=site.parameters(flow),
+    )
 
 
-def main(sites: list[list[Any]]) -> None:
+def _schedule(site: Served, flow: str) -> Any:
+    from prefect.schedules import Cron, Interval
+
+    if flow == REPLAN:
+        midnight = datetime.combine(date.today(), time(), ZoneInfo(site.timezone))
+        return Interval(site.replan_seconds, anchor_date=midnight, timezone=site.timezone)
+    return Cron(site.cron, timezone=site.timezone) if flow == DISPATCH else None
+
+
+def _runner(flow: str, sites: list[Served], signature: str) -> Any:
+    from prefect.runner import Runner
+
+    class AbruptRunner(Runner):
+        def handle_sigterm(self, *args: Any, **kwargs: Any) -> None:
+            """Prefect would cancel the runs, and they would look like those that a user cancels."""
+            kill_group(os.getpid())
+
+    runner = AbruptRunner(f"hedgewatt-{flow}", limit=RUNS_AT_ONCE[flow], pause_on_shutdown=False)
+    for site in sites:
+        runner.add_deployment(deployment(site, flow, signature))
+    return runner
+
+
+def main(sites: list[Served], signature: str) -> None:
     stop_with_parent()
     import asyncio
 
-    from prefect.runner import Runner
-
-    runner = Runner(name="hedgewatt", limit=RUNS_AT_ONCE, pause_on_shutdown=False)
-    for site in sites:
-        for deployment in deployments(*site):
-            runner.add_deployment(deployment)
+    by_flow = {flow: [site for site in sites if flow in site.flows] for flow in RUNS_AT_ONCE}
+    runners = [_runner(flow, own, signature) for flow, own in by_flow.items() if own]
     print("ready", flush=True)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # nobody reads that pipe any more
-    asyncio.run(runner.start())
+
+    async def run_all() -> None:
+        await asyncio.gather(*(runner.start() for runner in runners))
+
+    asyncio.run(run_all())
 
 
 if __name__ == "__main__":
-    main(json.loads(sys.argv[1]))
+    main([Served(*site) for site in json.loads(sys.argv[1])], sys.argv[2])

@@ -28,7 +28,7 @@ def child_process(module: str, *arguments: str, **options: Any) -> Iterator[subp
             with suppress(subprocess.TimeoutExpired):
                 process.wait(GRACE_SECONDS)
         finally:
-            _kill_group(process.pid)
+            kill_group(process.pid)
             process.wait()
 
 
@@ -41,12 +41,12 @@ def stop_with_parent() -> None:
             pass
         os.kill(os.getpid(), signal.SIGTERM)
         time.sleep(GRACE_SECONDS)
-        _kill_group(os.getpid())
+        kill_group(os.getpid())
 
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _kill_group(leader: int) -> None:
+def kill_group(leader: int) -> None:
     with suppress(OSError):
         if hasattr(os, "killpg"):
             os.killpg(leader, signal.SIGKILL)

@@ -2,11 +2,15 @@
 
 import asyncio
 import os
+import re
 import shutil
 import signal
 import subprocess
+import sys
+import threading
 import time
 from datetime import UTC, date, datetime, timedelta
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
 import httpx
@@ -14,8 +18,9 @@ import psutil
 import pytest
 
 from flows.runtime.server import free_port
+from tasks.errors import InputError
 from tasks.site.schedule import Schedule
-from tests.support import HEDGEWATT, TurbineSite, command, eventually, meter
+from tests.support import HEDGEWATT, TurbineSite, blocks, command, eventually, meter
 from warehouse.queries import query
 
 pytestmark = pytest.mark.slow
@@ -51,25 +56,66 @@ def served(tmp_path_factory):
         "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "2",
         "PREFECT_HOME": str(folder / "home"),
     }
-    words = [HEDGEWATT, "serve", "live/site.toml", "late/site.toml", "--port", str(port)]
-    with subprocess.Popen(
-        words, cwd=folder, env=os.environ | quick, stdout=subprocess.PIPE, text=True
-    ) as process:
+    gone = TurbineSite(folder / "gone")
+    gone.edit('"plant"', '"gone"')
+    with Recorder() as proxy:
+        guarded = {"HTTP_PROXY": proxy.url, "NO_PROXY": "", "PREFECT_SERVER_API_AUTH_STRING": "u:p"}
+        env = {k: v for k, v in os.environ.items() if "proxy" not in k.lower()} | quick | guarded
+        api = httpx.Client(
+            base_url=f"http://127.0.0.1:{port}/api",
+            timeout=60,
+            transport=Patient(),
+            auth=("u", "p"),
+        )
+        served = SimpleNamespace(
+            api=api, live=live, late=late, port=port, folder=folder, proxy=proxy, serve_env=env
+        )
+        served.env, served.page_port = env | {"PREFECT_API_AUTH_STRING": "u:p"}, free_port()
         try:
-            assert any(f"http://127.0.0.1:{port}" in line for line in process.stdout)
-            api = httpx.Client(
-                base_url=f"http://127.0.0.1:{port}/api", timeout=60, transport=Patient()
-            )
-            yield SimpleNamespace(
-                process=process, api=api, live=live, late=late, port=port, env=os.environ | quick
-            )
+            start(served, "live", "late", "gone")
+            yield served
         finally:
-            process.terminate()
+            served.process.terminate(), served.process.wait(60)
 
 
-def trigger(served, flow, at=None, **parameters):
+def start(served, *sites):
+    words = [HEDGEWATT, "serve", *(f"{site}/site.toml" for site in sites)]
+    words += ["--port", str(served.port), "--status-port", str(served.page_port)]
+    served.log = served.folder / "serve.log"
+    with served.log.open("w") as log:
+        served.process = subprocess.Popen(
+            words, cwd=served.folder, env=served.serve_env, stdout=log
+        )
+    eventually(lambda: "Prefect UI" in served.log.read_text() or served.process.poll() is not None)
+    assert served.process.poll() is None
+
+
+class Recorder(ThreadingHTTPServer):
+    """Stands for a proxy or a webhook, and keeps what it is sent."""
+
+    def __init__(self):
+        seen = self.seen = []
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_POST(self):
+                body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+                seen.append(f"{self.path} {body.decode()}")
+                self.send_response(200), self.end_headers()
+
+            do_GET = do_CONNECT = do_POST
+
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        threading.Thread(target=self.serve_forever, daemon=True).start()
+
+    def __exit__(self, *_):
+        self.shutdown(), self.server_close()
+
+
+def trigger(served, flow, at=None, state=None, **parameters):
     deployment = served.api.get(f"/deployments/name/{flow}/late").json()["id"]
-    state = {"type": "SCHEDULED", "state_details": {"scheduled_time": at}} if at else None
+    if at:
+        state = {"type": "SCHEDULED", "state_details": {"scheduled_time": at}}
     body = {"parameters": parameters, "state": state}
     return (
         served.api.post(f"/deployments/{deployment}/create_flow_run", json=body)
@@ -124,25 +170,35 @@ def test_the_ui_shows_a_runs_tasks_and_artifacts(served):
         "late-schedule",
         "late-warnings",
     }
+    costs = next(a["data"] for a in of_run(served, "artifacts", run) if a["key"] == "late-costs")
+    link = re.search(r"\]\((http.*)\)", costs)[1]
+    assert httpx.get(link, trust_env=False).status_code == 401
+    assert "17 January 2025" in httpx.get(link, auth=("u", "p"), trust_env=False).text
+    logs = served.api.post("/logs/filter", json={"logs": {"flow_run_id": {"any_": [run]}}}).json()
+    told = {log["task_run_id"] for log in logs if not log["message"].startswith("Finished")}
+    assert told >= {task["id"] for task in tasks.values()}
+    eventually(lambda: "dispatch late 2025-01-17: Completed" in served.log.read_text())
     if not (chromium := shutil.which("chromium")):
         pytest.skip("the rest needs Chromium")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium).new_page(
-            viewport={"width": 1400, "height": 950}
+            viewport={"width": 1100, "height": 900}
         )
         page.route(lambda url: not url.startswith("http://127.0.0.1"), lambda route: route.abort())
+        page.set_extra_http_headers({"Authorization": "Basic dTpw"})
+        page.add_init_script("localStorage.setItem('prefect-password', 'dTpw')")
         page.goto(f"http://127.0.0.1:{served.port}/v2/runs/flow-run/{run}")
         page.get_by_text("late 2025-01-17").first.wait_for()
         page.get_by_role("tab", name="Task Runs").click()
         page.get_by_text("hindsight: settle").first.wait_for()
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text("late-schedule").first.wait_for()
-        if picture := os.environ.get("HEDGEWATT_SCREENSHOT"):
-            page.wait_for_timeout(2_000), page.screenshot(path=picture)
         page.get_by_text("late-schedule").first.click()
         page.locator("img[src^='data:image/png']").first.wait_for()
+        if picture := os.environ.get("HEDGEWATT_SCREENSHOT"):
+            page.wait_for_timeout(1_000), page.screenshot(path=picture)
 
 
 def test_a_backfill_from_the_api_completes_and_bad_input_fails_at_once(served):
@@ -173,6 +229,98 @@ def test_the_schedule_fires_and_its_plan_reaches_the_warehouse(served):
     )
 
 
+def test_the_manuals_alert_covers_every_bad_ending(served):
+    endings = {"Failed": "FAILED", "Crashed": "CRASHED", "Cancelled": "CANCELLED"}
+    endings |= {"Late": "SCHEDULED", "Fallback": "COMPLETED"}
+    with Recorder() as hook:
+        [script] = blocks("docs/operations.md", "py")
+        api = {"PREFECT_API_URL": str(served.api.base_url), "ALERT_URL": hook.url}
+        env = served.env | api | {"NO_PROXY": "127.0.0.1"}
+        subprocess.run([sys.executable, "-c", script], env=env, check=True)
+        flow = served.api.post("/flows/", json={"name": "dispatch"}).json()["id"]
+        for name, kind in {"Completed": "COMPLETED", **endings}.items():
+            run = {"flow_id": flow, "state": {"type": kind, "name": name, "message": 'a "b"'}}
+            served.api.post("/flow_runs/", json=run).raise_for_status()
+        eventually(lambda: all(any(name in each for each in hook.seen) for name in endings), 60)
+        assert not any("Completed" in each for each in hook.seen)
+    for automation in served.api.post("/automations/filter").json():
+        served.api.delete(f"/automations/{automation['id']}")
+
+
+def test_a_second_site_with_the_same_name_is_refused(served, site):
+    from prefect.client.orchestration import SyncPrefectClient
+
+    from flows.runtime.deployments import Owner, read_deployed, refuse_taken_names
+    from flows.runtime.served import Served, serving
+
+    with SyncPrefectClient(str(served.api.base_url), auth_string="u:p") as client:
+        deployed = read_deployed(client)
+    twin = Served("late", str(site.path), str(site.warehouse), "0 0 * * *", "UTC", 0)
+    with pytest.raises(InputError, match=f"is taken .* by {served.late.path}"):
+        refuse_taken_names(deployed, [twin], Owner.guest(4200))
+    again = twin._replace(warehouse=str(served.late.warehouse))
+    with pytest.raises(InputError, match="already runs"), serving(again):
+        pass
+
+    far = [each._replace(owner=Owner("far", "/srv"), parameters={}) for each in deployed]
+    with pytest.raises(InputError, match="on far"):
+        refuse_taken_names([each._replace(is_polled=True) for each in far], [twin], Owner.guest(1))
+    refuse_taken_names([each._replace(is_polled=False) for each in far], [twin], Owner.guest(1))
+
+
+def test_after_a_kill_runs_are_made_up_and_moved_or_removed_sites_are_followed(served):
+    flow = served.api.post("/flows/", json={"name": "dispatch"}).json()["id"]
+    theirs = {"name": "theirs", "flow_id": flow, "version": "served by far in /srv:4200"}
+    served.api.post(
+        "/deployments/", json=theirs | {"entrypoint": "flows.prefect_flows.dispatch_flow"}
+    )
+    by_user = trigger(served, "dispatch", state={"type": "CANCELLED"})
+    killed = trigger(served, "dispatch", "2025-01-22T00:00:00Z", methods=["box"])
+    eventually(lambda: served.api.get(f"/flow_runs/{killed}").json()["state_type"] != "SCHEDULED")
+    family = psutil.Process(served.process.pid).children(recursive=True)
+    served.process.kill(), served.process.wait()
+    eventually(lambda: not any(map(is_alive, family)), 30)
+    moved = served.late.folder.rename(served.folder / "moved")
+    start(served, "moved", "live")
+
+    assert ended(served, killed)["state_type"] == "CRASHED"
+    keys = {"idempotency_key": {"any_": [f"makes-up-{killed}", f"makes-up-{by_user}"]}}
+    [again] = served.api.post("/flow_runs/filter", json={"flow_runs": keys}).json()
+    again = ended(served, again["id"])
+    assert (again["name"], again["state_type"]) == ("late 2025-01-22", "COMPLETED")
+    assert again["parameters"]["methods"] == ["box"]
+    assert (moved / "exports/late/2025-01-22-box-schedule.csv").exists()
+    names = {each["name"] for each in served.api.post("/deployments/filter").json()}
+    assert names == {"late", "plant", "theirs"}
+    assert served.proxy.seen == []
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_late_and_interrupted_replans_collapse_to_one(served):
+    from prefect.client.orchestration import SyncPrefectClient
+
+    from flows.runtime import deployments, recovery
+
+    flow = served.api.post("/flows/", json={"name": "replan"}).json()["id"]
+    body = {"name": "idle", "flow_id": flow, "entrypoint": "flows.prefect_flows.replan_flow"}
+    idle = served.api.post("/deployments/", json=body).json()["id"]
+    shut_down = {"type": "CANCELLED", "message": recovery.SHUTDOWN_MESSAGE}
+    late = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2025-01-01T00:00:00Z"}}
+    for state in ({"type": "RUNNING"}, {"type": "CANCELLING"}, shut_down, late, late):
+        served.api.post(f"/deployments/{idle}/create_flow_run", json={"state": state})
+    with SyncPrefectClient(str(served.api.base_url), auth_string="u:p") as client:
+        deployed = [each for each in deployments.read_deployed(client) if each.name == "idle"]
+        recovery.make_up(client, deployed), recovery.collapse_replans(client, deployed)
+    runs = served.api.post("/flow_runs/filter", json={"deployments": {"id": {"any_": [idle]}}})
+    assert sorted(run["state_type"] for run in runs.json()) == [*["CRASHED"] * 3, "SCHEDULED"]
+
+
 def test_ctrl_c_leaves_no_process_behind(served):
     run = trigger(served, "backfill", first_date="2025-01-10", last_date="2025-01-24")
     eventually(lambda: served.api.get(f"/flow_runs/{run}").json()["state_type"] != "SCHEDULED")
@@ -183,6 +331,7 @@ def test_ctrl_c_leaves_no_process_behind(served):
     )
     served.process.send_signal(signal.SIGINT)
     assert served.process.wait(60) == 0
+    assert "Crashed, and will run again" in served.log.read_text()
     assert [
         each for each in psutil.wait_procs(family, 5)[1] if each.status() != psutil.STATUS_ZOMBIE
     ] == []
