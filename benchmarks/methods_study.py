@@ -1,4 +1,4 @@
-"""Every method on the four real sites, out of sample, and Yurdakul's curve over the radius."""
+"""The papers' methods on the four real sites, out of sample, and Yurdakul's curve over the radius."""
 
 import json
 import subprocess
@@ -65,7 +65,7 @@ def tables():
     with tempfile.TemporaryDirectory() as folder:
         for name, (first, last) in RANGES.items() if SHARED.is_dir() else ():
             warehouse = Path(folder) / f"{name}.duckdb"
-            methods = [*load_site(SHARED / "sites" / f"{name}.toml").methods, "auto", "hindsight"]
+            methods = [*load_site(SHARED / "sites" / f"{name}.toml").methods, "hindsight"]
             seconds, _ = timed(
                 hedgewatt,
                 "backfill",
