@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from flows.ledger.inputs import Inputs
+from flows.ledger.standing import SoFar
 from tasks.evaluate.comparison import Comparison
 from tasks.evaluate.figures import money
 from tasks.forecast.base import Forecast
@@ -35,6 +36,10 @@ def task_line(work: Callable[..., Any], arguments: Sequence[Any], result: object
             return " ".join(["Compared the plans with the simple controllers.", *result.notes])
         case (Day(), Path() as report, list() as exports):
             return f"Wrote {report} and {len(exports)} exports."
+        case SoFar():
+            return " ".join(result.sentences("")).replace("  ", " ") or "No date is settled yet."
+        case [Path(), *_] if isinstance(result, list):
+            return f"Wrote {' and '.join(map(str, result))}."
         case dict() if result and all(isinstance(each, Score) for each in result.values()):
             return f"Costs: {', '.join(f'{n} {money(s.cost)}' for n, s in result.items())}."
     return _deed(work, arguments)
