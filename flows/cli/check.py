@@ -18,6 +18,7 @@ from tasks.models.model import load_plant
 from tasks.site.fields import duration_text
 from tasks.site.load import load_site
 from tasks.site.schema import HINDSIGHT, Site
+from tasks.site.units import MOMENTARY
 from tasks.yardsticks import metered_lack
 
 GAPS_SHOWN = 5
@@ -71,19 +72,22 @@ def _facts(site: Site, name: str, series: Ingested) -> dict[str, Any]:
     lengths, counts = np.unique(readings.end - readings.start, return_counts=True)
     common = lengths[counts >= min(counts.max(), max(24, len(readings) / 100))]
     low, high = readings.value.min(), readings.value.max()
+    is_momentary = site.kind_of(name) in MOMENTARY
+    spacing = "each at its stamp" if is_momentary else " and ".join(map(duration_text, common))
+    gaps = [] if is_momentary else _gaps(site, name, series)
     return {
         "part": site.part_of(name),
         "source": sources[0]
         if len(sources) == 1
         else f"{len(sources)} files, {sources[0]} to {sources[-1]}",
         "period": f"{_moment(site, readings.start[0])} to {_moment(site, readings.end[-1])}",
-        "resolution": f"{' and '.join(map(duration_text, common))}, {len(readings):,} readings",
+        "resolution": f"{spacing}, {len(readings):,} readings",
         "zone": series.zone,
         "unit": series.unit
         if settings.unit == series.unit
         else f"{series.unit}, from {settings.unit}",
         "range": f"{low:.6g} to {high:.6g} {series.unit}, mean {readings.value.mean():.6g}",
-        "gaps": _gaps(site, name, series) or ["none"],
+        "gaps": gaps or ["none"],
         "guess": series.guesses,
         "warning": series.warnings + [doubt.describe(site.timezone) for doubt in series.doubts],
     }
