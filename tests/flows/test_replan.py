@@ -2,7 +2,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from flows.runtime.runner_process import deployments
+from flows.runtime.runner_process import deployment
+from flows.runtime.served import REPLAN, Served
 from tests.support import MicrogridSite, SmallSite, TurbineSite, backfill, meter, row_counts
 
 pytestmark = pytest.mark.slow
@@ -83,7 +84,8 @@ def test_a_live_re_plan_keeps_what_has_been_in_force(tmp_path, monkeypatch):
 
 
 def test_serve_schedules_the_re_plans():
-    *_, again = deployments("s", "site.toml", "w.duckdb", "0 0 * * *", "Asia/Kolkata", 3_600)
+    site = Served("s", "site.toml", "w.duckdb", "0 0 * * *", "Asia/Kolkata", 3_600)
+    again = deployment(site, REPLAN, "signature")
     [schedule] = (each.schedule for each in again.schedules)
     assert (again.flow_name, schedule.interval.total_seconds()) == ("replan", 3_600)
     assert schedule.anchor_date.timestamp() % 3_600 == 1_800  # on the local hour

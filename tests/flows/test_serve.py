@@ -1,6 +1,7 @@
 """A real server and runner, started by `serve` in a folder that has its own flows.py."""
 
 import asyncio
+import json
 import os
 import re
 import shutil
@@ -151,6 +152,31 @@ def test_late_runs_plan_their_own_dates_in_order(served):
     ]
     assert rows[1]["start_state"] == rows[0]["end_state"] != rows[0]["start_state"]
     assert (served.late.folder / "exports/late/2025-01-21-box-schedule.csv").exists()
+
+
+def test_a_run_waits_for_late_prices_and_falls_back_at_its_deadline(served):
+    site, day = served.late, date.today() + timedelta(2)
+    text, readings = site.path.read_text(), site.readings
+    site.edit('unit = "GBP/MWh"', 'unit = "GBP/MWh"\nknown_ahead = true')
+    site.edit('"late"', '"waits"')
+    site.add('[schedule]\nlive = "nominal"\nretry = "1h"')
+    site.save(meter(day - timedelta(20), day - timedelta(1)))
+    parameters = {"date": str(day), "wait": True, "methods": ["nominal"]}
+    try:
+        assert ended(served, trigger(served, "dispatch", **parameters))["state_name"] == "Waiting"
+        due = {"flow_runs": {"state": {"type": {"any_": ["SCHEDULED"]}}}}
+        waiting = served.api.post("/flow_runs/filter", json=due).json()
+        assert [run["parameters"]["date"] for run in waiting if run["parameters"].get("wait")] == [
+            str(day)
+        ]
+        site.add('deadline = "3d"')
+        assert ended(served, trigger(served, "dispatch", **parameters))["state_name"] == "Fallback"
+        printed = command(
+            "run", site.path, f"--date={day}", "--method=nominal", "--json", env=served.env
+        )
+        assert json.loads(printed.stdout)["results"][0]["fallback"]["kind"] == "data"
+    finally:
+        site.path.write_text(text), site.save(readings)
 
 
 def test_the_ui_shows_a_runs_tasks_and_artifacts(served):
