@@ -24,9 +24,12 @@ OPERATORS: dict[type, Any] = {
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
     ast.Pow: operator.pow,
+    ast.UAdd: operator.pos,
     ast.USub: operator.neg,
 }
 FUNCTIONS = {"sqrt": np.sqrt, "sin": np.sin, "cos": np.cos, "acos": np.arccos}
+# In MATLAB, "1 - 2" is one cell and "1 -2" is two.
+SPACE_IN_CELL = r"\s+(?=[*/^)]|[-+]\s)|(?<=[-+*/^(])\s+"
 HARMLESS = r"function\b.*|end|return|define_constants|\[[\w\s,]*\]\s*=\s*idx_\w+(\(\))?|mpc\.\w+\s*=\s*['\"{].*"
 
 
@@ -38,6 +41,7 @@ def read_case(path: Path) -> dict[str, Any]:
     names: dict[str, Any] = {
         name: n for table in (BUS, BRANCH, GEN) for n, name in enumerate(table, 1)
     }
+    names["pi"] = np.pi
     for found in re.finditer(r"(?:\[[^\]]*\]|\{[^}]*\}|[^;\n])+", text):
         statement = found[0].strip()
         try:
@@ -73,15 +77,13 @@ def read_case(path: Path) -> dict[str, Any]:
 def _carry_out(statement: str, names: dict[str, Any]) -> None:
     if table := re.fullmatch(r"mpc\.(\w+)\s*=\s*\[(.*)\]", statement, re.S):
         rows = [
-            cells
-            for row in re.split(r"[;\n]", table[2])
-            if (cells := row.replace(",", " ").split())
+            [_cell_value(cell, names) for cell in cells]
+            for row in re.split(r"[;\n]", table[2] if table[1] in ("bus", "branch", "gen") else "")
+            if (cells := re.sub(SPACE_IN_CELL, "", row).replace(",", " ").split())
         ]
-        names[f"mpc_{table[1]}"] = (
-            np.array(rows, dtype=float) if table[1] in ("bus", "branch", "gen") else None
-        )
+        names[f"mpc_{table[1]}"] = np.array(rows, dtype=float) if rows else None
         return
-    python = re.sub(r"\.?\^", "**", re.sub(r"\.([*/])", r"\1", statement.replace("mpc.", "mpc_")))
+    python = _as_python(statement)
     python = re.sub(
         r"\[([^\]]*)\]", lambda m: f"[{','.join(m[1].replace(',', ' ').split())}]", python
     )
@@ -93,6 +95,17 @@ def _carry_out(statement: str, names: dict[str, Any]) -> None:
         names[target.id] = _evaluate(value, names)
     else:
         names[target.func.id][_place(target, names)] = _evaluate(value, names)  # type: ignore[attr-defined]
+
+
+def _as_python(matlab: str) -> str:
+    return re.sub(r"\.?\^", "**", re.sub(r"\.([*/])", r"\1", matlab.replace("mpc.", "mpc_")))
+
+
+def _cell_value(cell: str, names: dict[str, Any]) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return float(_evaluate(ast.parse(_as_python(cell), mode="eval").body, names))
 
 
 def _place(call: Any, names: dict[str, Any]) -> tuple:
