@@ -5,7 +5,7 @@ from warehouse.errors import BadRequestError
 
 TABLES_BY_SITE = (
     *("series_revisions", "reading_revisions", "plan_revisions", "replan_revisions"),
-    *("terms", "comparison_revisions", "site_files"),
+    *("terms", "comparison_revisions", "site_files", "guess_revisions"),
 )
 
 
