@@ -66,7 +66,7 @@ def duration_text(seconds: float) -> str:
     return f"{seconds / SECONDS_IN[unit]:g}{unit}"
 
 
-def _known_zone(name: str) -> str:
+def known_zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
@@ -83,7 +83,7 @@ def _divides_a_day(length: timedelta) -> timedelta:
 
 Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
 PartOfDay = Annotated[Duration, AfterValidator(_divides_a_day)]
-Zone = Annotated[str, AfterValidator(_known_zone)]
+Zone = Annotated[str, AfterValidator(known_zone)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 NonNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]

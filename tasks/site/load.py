@@ -61,6 +61,8 @@ def _explain(detail: Any, settings: Any) -> tuple[str, str]:
             key, settings = f"{key}.{part}", settings.get(part)
     if detail["type"] == "missing":
         text = "is missing. Add it"
+    elif detail["type"] == "less_than_equal" and detail["ctx"]["le"] > 100:
+        text = f"should be less than or equal to the limit of {detail['ctx']['le']:,}, not {detail['input']!r}"
     elif detail["type"] == "value_error":
         text = str(detail["ctx"]["error"])
     else:

@@ -10,7 +10,7 @@ from solvers.arrays import Integers
 from tasks.errors import suggest
 from tasks.horizon import Horizon
 from tasks.site.auto import AUTO, Auto
-from tasks.site.fields import Name, PartOfDay, Section, Zone
+from tasks.site.fields import Name, PartOfDay, Section, Zone, duration_text
 from tasks.site.kinds import ForecastKeys, SetKeys, forecast_kinds, of_kind, set_kinds
 from tasks.site.metered import Gauges
 from tasks.site.retention import Retention
@@ -62,6 +62,7 @@ class Method(Section):
 class Site(Section):
     horizon_days: ClassVar[int] = 1
     settles_finely: ClassVar[bool] = False  # at the readings' resolution, if finer than its step
+    shortest_step_seconds: ClassVar[int] = 1
     level_kind: ClassVar[Kind] = Kind.STORED
     takes_sets: ClassVar[tuple[str, ...]] = ("none",)  # by kind
 
@@ -115,12 +116,27 @@ class Site(Section):
             return "a meter of what the plant really did"
         if series in self.needs():
             return DEMANDS.get(series) or PARTS[self.needs()[series]]
+        readers = ", ".join(self._readers_of(series)) or "no method in the file"
+        return f"only an input to forecasts, read by {readers}"
+
+    def _readers_of(self, series: str) -> list[str]:
         spare = self.spare_series()
         readers = [n for n, m in self.methods.items() if series in m.forecast.input_series(spare)]
-        readers += [AUTO] if self.auto and not self.auto.candidates else []
-        return (
-            f"only an input to forecasts, read by {', '.join(readers) or 'no method in the file'}"
-        )
+        return readers + ([AUTO] if self.auto and not self.auto.candidates else [])
+
+    def unused_series(self) -> list[str]:
+        """A warning for each."""
+        return [
+            f"series.{name}: neither the plant nor any method's forecast uses it. Refer to it, or remove it."
+            for name in self.spare_series()
+            if not self._readers_of(name)
+        ]
+
+    def is_forecast(self, name: str) -> bool:
+        series = self.series[name]
+        if series.is_forecast is None:
+            return bool(series.url) and name in self.spare_series()
+        return series.is_forecast
 
     def marks(self, horizon: Horizon, reading_seconds: Mapping[str, int]) -> Integers:
         """The instants, besides its steps and readings, at which a fine settlement must break."""
@@ -200,6 +216,11 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _check_references(self) -> Self:
+        if self.step_seconds < self.shortest_step_seconds:
+            shortest = duration_text(self.shortest_step_seconds)
+            raise ValueError(
+                f'step: the {self.model} model\'s limit is "{shortest}". Give a step at least that long'
+            )
         runnable = [*self.methods, AUTO]
         if (live := self.schedule.live) and live not in runnable:
             raise ValueError(

@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 
 from tasks.site.fields import Duration, Name, Positive, Section, Zone
 
+Cell = str | int | float
+
 
 class Layout(Section):
     """How a file is laid out. Each key is needed only when the file does not show it."""
@@ -28,18 +30,21 @@ class Series(Layout):
     """An address to download instead. `{date:%Y%m%d}` in it stands for each date needed."""
     token_env: str | None = None
     """The environment variable that holds a token, for `{token}` in `url` or as a bearer token."""
-    column: Name
-    """The column of values. Case and spacing do not matter."""
+    column: Name | Annotated[list[Name], Field(min_length=1)] | None = None
+    """The column or JSON field of values, or a list of them to add. Case and spacing do not matter.
+    Leave it out for a file with a column for each interval, or with only one column of values."""
     unit: Name
     """The unit of the values, such as `kW`, `MWh`, `therms`, `cfs` or `EUR/MWh`."""
     scale: float = 1.0
     """A factor applied to every value."""
     cumulative: bool = False
     """The values are a meter register that counts energy up."""
-    where: dict[str, str | int | float] = {}
-    """Keep only the rows in which these columns have these values."""
-    time_column: Name | Annotated[list[Name], Field(min_length=1, max_length=2)] | None = None
-    """The column of stamps, or the date column and the time column."""
+    where: dict[str, Cell | Annotated[list[Cell], Field(min_length=1)]] = {}
+    """Keep only the rows in which these columns have these values. A list matches any of its
+    values, and rows that then share a stamp are added."""
+    time_column: Name | Annotated[list[Name], Field(min_length=1, max_length=6)] | None = None
+    """The column of stamps, or those that make one: the date and the time or period, or the
+    year, month, day, hour and minute."""
     time_format: str | None = None
     """A `strptime` pattern, or `excel`, `epoch` or `epoch-ms`, for stamps not recognised."""
     date_order: Literal["day-first", "month-first", "year-first"] | None = None
@@ -54,6 +59,8 @@ class Series(Layout):
     """The length of each reading. By default, the spacing of the stamps."""
     missing: list[str | float] = []
     """More words or numbers that mean a missing value, such as `-9999`."""
+    blank_is_zero: bool = False
+    """A blank or a word such as `NaN` means zero, and so do rows left out over a night."""
     valid: tuple[float, float] | None = None
     """The lowest and highest true value, as written in the file (for a register, the difference
     between two readings). Others count as missing."""
@@ -61,13 +68,22 @@ class Series(Layout):
     """Gaps up to this long are filled for forecasting. Filled values never settle a plan."""
     known_ahead: bool = False
     """Plans may see this series over their horizon, as with day-ahead prices."""
+    is_forecast: bool | None = None
+    """Keep its values as they were at each cutoff, whatever a later file says. By default true
+    for a `url` that only forecasts read."""
     max_megabytes: Positive = 1000
     """The largest file or download to accept."""
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.column] if isinstance(self.column, str) else self.column or []
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.file is None) == (self.url is None):
             raise ValueError("give either 'file' or 'url'")
+        if len({name.casefold() for name in self.columns}) < len(self.columns):
+            raise ValueError("'column' lists a name twice, which would count it twice")
         if self.valid and self.valid[0] >= self.valid[1]:
             raise ValueError("'valid' must be [lowest, highest]")
         if self.resolution is not None and self.resolution < timedelta(seconds=1):

@@ -161,8 +161,8 @@ class Feedback(Section):
 
 
 class MonteCarlo(Section):
-    samples: Annotated[int, Field(ge=0)] = 10_000
-    """How many random days test each plan."""
+    samples: Annotated[int, Field(ge=0, le=10_000_000)] = 10_000
+    """How many random days test each plan, up to 10,000,000."""
     seed: Annotated[int, Field(ge=0)] = 0
     """Their seed."""
     width: NonNegative = 2.0
@@ -177,6 +177,7 @@ class Method(schema.Method):
 
 
 class Site(schema.Site):
+    shortest_step_seconds: ClassVar[int] = 30
     takes_sets: ClassVar[tuple[str, ...]] = ("none", "box", "budget")
 
     grid: Grid

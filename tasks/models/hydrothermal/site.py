@@ -57,6 +57,7 @@ class Method(schema.Method):
 class Site(schema.Site):
     horizon_days: ClassVar[int] = 7
     level_kind: ClassVar[Kind] = Kind.VOLUME
+    shortest_step_seconds: ClassVar[int] = 60
     takes_sets: ClassVar[tuple[str, ...]] = ("none", "var", "budget")
 
     system: System

@@ -21,6 +21,7 @@ from tasks.site.fields import Duration, Name, NonNegative, PartOfDay, Positive, 
 from tasks.site.solver import Solver
 from tasks.site.units import Kind
 
+MOST_DECISIONS = 200_000  # units and stores, times the steps of a day
 STAND_IN_DAYS = 14  # stand in for the rest of the month when a plan weighs a new peak
 
 
@@ -129,6 +130,7 @@ class Method(operation.Method):
 
 class Site(schema.Site):
     settles_finely: ClassVar[bool] = True
+    shortest_step_seconds: ClassVar[int] = 10
     takes_sets: ClassVar[tuple[str, ...]] = ("none", "box", "expected", "kl", "kl-chance")
 
     grid: Grid | None = None
@@ -232,6 +234,12 @@ class Site(schema.Site):
     @model_validator(mode="after")
     def _check_plant(self) -> Self:
         units = [name for unit in self.unit for name in unit.names]
+        parts, steps = len(units) + len(self.battery + self.heat_store), DAY // self.step_seconds
+        if parts * steps > MOST_DECISIONS:
+            raise ValueError(
+                f"{parts:,} units and stores times {steps:,} steps a day is past the limit of "
+                f"{MOST_DECISIONS:,}. Give a longer 'step', or join units into larger ones"
+            )
         require_own_names([*units, *(store.name for store in self.battery + self.heat_store)])
         for name in self.metered.units.keys() - set(units):
             raise ValueError(f"metered.units: there is no unit '{name}'. {suggest(name, units)}")
