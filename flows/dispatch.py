@@ -86,7 +86,7 @@ def _open(
         inputs, day, day, flow_run=tracker.flow_run, is_scheduled=is_scheduled, real_state=real
     )
     if not may_fall_back:
-        ledger.jobs.require_data(path, names, [day])
+        ledger.jobs.require_data(path, names, [day], inputs.series_warnings())
     tracker.step("store readings", inputs.store_readings)
     return ledger
 

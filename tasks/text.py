@@ -67,7 +67,7 @@ def decode(
         text = content.decode(guess, errors="replace")
     text = text.rstrip("\x00\x1a").replace("\ufeff", "")
     if "\x00" in text[:4096]:
-        raise InputError(f"{label} is not a text file. Use CSV, TSV, RDB, xlsx, xls or Parquet.")
+        raise InputError(f"{label} is not a text file. Use CSV, a workbook, Parquet, JSON or XML.")
     return (re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text), guess
 
 

@@ -20,19 +20,38 @@ def last_revision(connection: Connection, site: str, series: str) -> tuple[int, 
 
 def measured_outside(
     connection: Connection, site: str, series: str, start: int, end: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The start, end and value of the measured readings that lie wholly outside a span."""
+) -> list[np.ndarray]:
+    """The start, end, value and whether it is spread, of the readings wholly outside a span."""
     found = connection.execute(
         """
-        SELECT epoch(time)::BIGINT AS start, start + seconds AS stop, value FROM latest_readings
-        WHERE site = $site AND series = $series AND quality = 'measured'
+        SELECT epoch(time)::BIGINT AS start, start + seconds AS stop, value,
+               quality = 'spread'
+        FROM latest_readings
+        WHERE site = $site AND series = $series AND quality <> 'filled'
           AND (time < to_timestamp($start) OR time >= to_timestamp($end))
           AND (stop <= $start OR start >= $end)
         ORDER BY time
         """,
         {"site": site, "series": series, "start": start, "end": end},
     ).fetchnumpy()
-    return np.asarray(found["start"]), np.asarray(found["stop"]), np.asarray(found["value"])
+    return [np.asarray(column) for column in found.values()]
+
+
+def stored_when(connection: Connection, site: str, series: str) -> tuple[np.ndarray, np.ndarray]:
+    """The start of each reading, and when its value was stored."""
+    found = connection.execute(
+        """
+        SELECT epoch(time)::BIGINT, epoch(stored_at)::BIGINT
+        FROM (
+            SELECT site, series, time, max(revision) AS revision FROM reading_revisions
+            WHERE site = ? AND series = ? GROUP BY ALL
+        ) JOIN series_revisions USING (site, series, revision)
+        ORDER BY time
+        """,
+        [site, series],
+    ).fetchnumpy()
+    start, stored_at = map(np.asarray, found.values())
+    return start, stored_at
 
 
 def store_readings(
@@ -43,7 +62,7 @@ def store_readings(
     fingerprints: tuple[str, str],
     readings: dict[str, np.ndarray],
 ) -> None:
-    """Make `readings` (start, end, value, is_filled) the whole series, storing only what differs."""
+    """Make `readings` (start, end, value, is_filled, is_spread) the whole series. Only changes are stored."""
     revision, *stored = last_revision(connection, site, series)
     if tuple(stored) == fingerprints:
         return
@@ -55,7 +74,8 @@ def store_readings(
                coalesce(new.quality, 'withdrawn')
         FROM (
             SELECT to_timestamp(start) AS time, "end" - start AS seconds, value,
-                   CASE WHEN is_filled THEN 'filled' ELSE 'measured' END AS quality
+                   CASE WHEN is_spread THEN 'spread' WHEN is_filled THEN 'filled' ELSE 'measured' END
+                   AS quality
             FROM given
         ) new
         FULL JOIN (SELECT * FROM latest_readings WHERE site = $site AND series = $series) old

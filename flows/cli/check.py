@@ -8,10 +8,17 @@ from typing import Any
 import numpy as np
 
 from flows.cli.terminal import Terminal
-from flows.ledger.inputs import dates_needed, next_date, warehouse_path, with_stored_readings
+from flows.ledger.inputs import (
+    dates_needed,
+    next_date,
+    warehouse_path,
+    what_is_held,
+    with_stored_readings,
+)
 from flows.runtime.timetable import timetable
 from tasks.horizon import DAY, date_ranges, local_time
 from tasks.ingest.coverage import plannable_dates
+from tasks.ingest.plant_table import unread_columns
 from tasks.ingest.series import Ingested
 from tasks.ingest.stage import ingest
 from tasks.models.model import load_plant
@@ -26,9 +33,13 @@ GAPS_SHOWN = 5
 
 def check(terminal: Terminal, path: Path, day: date | None, warehouse: Path | None) -> int:
     site = load_site(path)
-    load_plant(site, path)
+    with unread_columns() as unused:
+        load_plant(site, path)
     day = day or next_date(site)
-    ingested = ingest(site, path, dates_needed(site, day, day + timedelta(site.horizon_days)))
+    horizon, store = site.horizon(day), warehouse_path(path, warehouse)
+    wanted = dates_needed(site, day, day + timedelta(site.horizon_days))
+    held = what_is_held(site, store, site.name, horizon, horizon)
+    ingested = ingest(site, path, wanted, held=held)
     facts = {name: _facts(site, name, series) for name, series in ingested.items()}
     terminal.say(
         f"{site.name}: {site.model} model, steps of {duration_text(site.step_seconds)}, {site.timezone}"
@@ -39,9 +50,9 @@ def check(terminal: Terminal, path: Path, day: date | None, warehouse: Path | No
             for line in value if isinstance(value, list) else [value]:
                 terminal.say(f"  {title:<11}{line}", "yellow" if title == "warning" else "")
 
-    if lack := metered_lack(site):
-        terminal.warn([lack])
-    readings = with_stored_readings(site, ingested, warehouse_path(path, warehouse), site.name)
+    warnings = [*unused, *site.unused_series(), *filter(None, [metered_lack(site)])]
+    terminal.warn(warnings)
+    readings = with_stored_readings(site, ingested, store, site.name)
     dates = plannable_dates(site, {name: readings[name] for name in site.needs()})
     ranges = {name: date_ranges(days) for name, days in dates.items()}
     terminal.say("\nDates that can be planned", "bold")
@@ -50,7 +61,15 @@ def check(terminal: Terminal, path: Path, day: date | None, warehouse: Path | No
             f"  {name:<10} {text or 'none'}{' (and settled)' if name == HINDSIGHT else ''}"
         )
     schedule = _show_schedule(terminal, site)
-    terminal.json({"site": site.name, "series": facts, "dates": ranges, "schedule": schedule})
+    terminal.json(
+        {
+            "site": site.name,
+            "series": facts,
+            "dates": ranges,
+            "schedule": schedule,
+            "warnings": warnings,
+        }
+    )
     if any(days for name, days in dates.items() if name != HINDSIGHT):
         return 0
     terminal.error(f"{path}: no date can be planned. The series must share enough whole days.")

@@ -2,22 +2,28 @@
 
 import os
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from functools import cache
 from pathlib import Path
+
+import numpy as np
 
 from flows.ledger import kept_readings
 from tasks.errors import InputError
 from tasks.evaluate.auto import candidates
-from tasks.horizon import DAY, Horizon, local_time
+from tasks.horizon import DAY, Horizon, local_time, midnight
+from tasks.ingest.plant_table import unread_columns
 from tasks.ingest.readings import Readings
 from tasks.ingest.series import Ingested
-from tasks.ingest.stage import ingest
+from tasks.ingest.stage import Held, ingest
 from tasks.models.model import load_plant
 from tasks.site.load import read_site
 from tasks.site.schema import Site
 from warehouse.connection import Connection, transaction
+from warehouse.guesses import read_guesses, store_guesses
 from warehouse.sites import file_of, set_file
 
 
@@ -37,6 +43,7 @@ class Inputs:
         default_factory=dict
     )  # why a series has only its stored readings
     history_of: str | None = None  # the site whose stored readings it uses, if not its own
+    unused: Sequence[str] = ()  # warnings of columns and series that nothing reads
 
     def store_readings(self) -> None:
         """Joined again under the lock, so that what another run has stored meanwhile stays."""
@@ -47,17 +54,35 @@ class Inputs:
             for name, series in self.ingested.items():
                 readings = kept_readings.joined(connection, site, name, series, stored_as)
                 kept_readings.store(connection, site, name, series.unit, readings)
+            store_guesses(connection, site.name, {n: s.choices for n, s in self.ingested.items()})
 
     def warnings(self, first: Horizon, last: Horizon) -> list[str]:
         """What is doubtful in the data that these horizons and their forecasts use."""
         start, end = first.start - history_days(self.site) * DAY, last.end
-        return [
+        doubtful = [
             f"series.{name}: {text}"
             for name, series in self.ingested.items()
             for text in series.warnings
             + [d.describe(self.site.timezone, start, end) for d in series.doubts]
             if text
         ]
+        return [*self.unused, *doubtful, *self._late_forecasts(first.start, last.end)]
+
+    def series_warnings(self) -> list[str]:
+        """What may explain a lack of data."""
+        return [f"series.{n}: {text}" for n, own in self.ingested.items() for text in own.warnings]
+
+    def _late_forecasts(self, start: int, end: int) -> list[str]:
+        site, stored_as = self.site, self.history_of or self.site.name
+        if not (names := list(filter(site.is_forecast, self.readings))):
+            return []
+        with transaction(self.warehouse) if has_content(self.warehouse) else nullcontext() as held:
+            late = {
+                name: kept_readings.seen_too_late(held, site, name, self.readings[name], stored_as)
+                for name in names
+            }
+        said = {name: doubt.describe(site.timezone, start, end) for name, doubt in late.items()}
+        return [f"series.{name}: {text}" for name, text in said.items() if text]
 
 
 def warehouse_path(site_path: Path, given: Path | str | None) -> Path:
@@ -93,9 +118,13 @@ def load_inputs(
 
     With `may_fall_back`, a series that cannot be read has its stored readings, if there are any.
     """
-    plant, faults = load_plant(site, path), dict[str, Exception]()
+    with unread_columns() as unused:
+        plant, faults = load_plant(site, path), dict[str, Exception]()
+    held = what_is_held(site, warehouse, history_of or site.name, first, last)
     dates = dates_needed(site, first.date, last.date + timedelta(last.days))
-    ingested = ingest(site, path, dates, cache_folder(warehouse), faults if may_fall_back else None)
+    ingested = ingest(
+        site, path, dates, cache_folder(warehouse), faults if may_fall_back else None, held
+    )
     readings = with_stored_readings(site, ingested, warehouse, history_of or site.name)
     if has_content(warehouse):
         readings |= stored_readings(warehouse, site.name, faults) if faults else {}
@@ -105,7 +134,33 @@ def load_inputs(
         if name not in readings or not (len(readings[name]) or name in site.meters()):
             raise fault
     unread = {name: str(fault) for name, fault in faults.items()}
-    return Inputs(site, plant, path, warehouse, ingested, readings, unread, history_of)
+    unused += site.unused_series()
+    return Inputs(site, plant, path, warehouse, ingested, readings, unread, history_of, unused)
+
+
+def what_is_held(
+    site: Site, warehouse: Path, stored_as: str, first: Horizon, last: Horizon
+) -> Held:
+    @cache
+    def stored(name: str) -> Readings | None:
+        return (
+            stored_readings(warehouse, stored_as, [name])[name] if has_content(warehouse) else None
+        )
+
+    def is_needed(name: str, day: date) -> bool:
+        """Whether a plan would read this date, and the warehouse lacks it."""
+        edges = np.array([midnight(day + timedelta(days), site.timezone) for days in (0, 1)])
+        if site.series[name].known_ahead:
+            is_read = first.start <= edges[0] < last.end
+        else:
+            is_read = edges[1] <= min(site.cutoff(last), time.time())
+        held = stored(name) if is_read else None
+        return is_read and (held is None or bool(np.isnan(held.means(edges)[0])))
+
+    if not has_content(warehouse):
+        return Held({}, is_needed)
+    with transaction(warehouse) as connection:
+        return Held(read_guesses(connection, stored_as), is_needed)
 
 
 def cache_folder(warehouse: Path) -> Path:

@@ -64,7 +64,9 @@ class Jobs:
         measured = (terms or self._current).measured(horizon)
         return (None, gap) if (gap := measured.gap) else (measured, "")
 
-    def require_data(self, path: Path, names: Sequence[str], dates: Sequence[date]) -> None:
+    def require_data(
+        self, path: Path, names: Sequence[str], dates: Sequence[date], hints: Sequence[str] = ()
+    ) -> None:
         """Raise, before anything is written, if no method has the data for any of the dates."""
         problem = ""
         for horizon in map(self.site.horizon, dates):
@@ -82,7 +84,7 @@ class Jobs:
                     problem or f"hindsight needs the actuals, but {why}. Run it once they are in."
                 )
         if problem:
-            raise InputError(f"{path}: {problem}")
+            raise InputError("\n".join([f"{path}: {problem}", *hints]))
 
     def job(
         self,

@@ -1,7 +1,13 @@
 """A file's readings joined with those that the warehouse keeps."""
 
+import time
+from datetime import timedelta
+
+import numpy as np
+
 from tasks.fingerprint import fingerprint
-from tasks.horizon import DAY
+from tasks.horizon import DAY, local_time, midnight
+from tasks.ingest.quality import Doubt
 from tasks.ingest.readings import Readings
 from tasks.ingest.series import Ingested
 from tasks.site.schema import Site
@@ -11,7 +17,7 @@ from warehouse.connection import Connection
 
 # These do not change what a sound reading means, so those stored earlier stay in use.
 USAGE_KEYS = {
-    *("max_gap", "known_ahead", "max_megabytes", "token_env"),
+    *("max_gap", "known_ahead", "is_forecast", "max_megabytes", "token_env"),
     *("missing", "valid", "encoding", "separator"),
 }
 PLACE_KEYS = {"file", "url"}  # nor does a new name for the file
@@ -20,9 +26,7 @@ MARGIN = 400 * DAY  # longer than any reading
 
 
 def all_stored(connection: Connection, site: str, series: str) -> Readings:
-    return Readings.measured(
-        *stored.measured_outside(connection, site, series, YEAR_9999, YEAR_9999)
-    )
+    return Readings(*stored.measured_outside(connection, site, series, YEAR_9999, YEAR_9999))
 
 
 def joined(
@@ -35,18 +39,42 @@ def joined(
     starts, ends = series.covered
     longest = (ends - starts).argmax()  # most of what is stored need not be fetched
     inside = starts[longest] + MARGIN, ends[longest] - MARGIN
-    inside = inside if inside[0] < inside[1] else (YEAR_9999, YEAR_9999)
-    kept = Readings.measured(
-        *stored.measured_outside(connection, stored_as, name, *map(int, inside))
+    inside = (
+        inside if inside[0] < inside[1] and not site.is_forecast(name) else (YEAR_9999, YEAR_9999)
     )
+    kept = Readings(*stored.measured_outside(connection, stored_as, name, *map(int, inside)))
     # Release 0.1.0 counted the file's name among the settings.
     is_same = settings in (
         _settings_fingerprint(site, name),
         _settings_fingerprint(site, name, USAGE_KEYS),
     )
-    if is_same or kept.agrees_with(series.readings):
-        return series.readings + kept.outside(starts, ends)
-    return series.readings
+    if not (is_same or kept.agrees_with(series.readings)):
+        return series.readings
+    readings = series.readings + kept.outside(starts, ends)
+    if site.is_forecast(name):
+        _, stored_at = stored.stored_when(connection, stored_as, name)
+        known = kept[kept.start < _fixed_until(site, stored_at.max(initial=0))]
+        return known + readings.outside(*known.stretches())
+    return readings
+
+
+def _fixed_until(site: Site, last_stored: int) -> int:
+    """A horizon's forecast stays once the horizon has begun, or was fetched after its cutoff."""
+    moment = max(time.time(), last_stored + site.schedule.lead.total_seconds())
+    return midnight(local_time(moment, site.timezone).date() + timedelta(1), site.timezone)
+
+
+def seen_too_late(
+    connection: Connection | None, site: Site, name: str, readings: Readings, stored_as: str
+) -> Doubt:
+    """The forecasts that were first fetched when their date was over."""
+    fetched = np.full(len(readings), time.time())
+    if connection:
+        start, stored_at = stored.stored_when(connection, stored_as, name)
+        _, own, held = np.intersect1d(readings.start, start, return_indices=True)
+        fetched[own] = stored_at[held]
+    problem = "it was first fetched after the event, so it may be better than a real forecast,"
+    return Doubt(problem, readings.start[readings.start + DAY <= fetched])
 
 
 def store(connection: Connection, site: Site, name: str, unit: str, measured: Readings) -> None:
@@ -57,7 +85,10 @@ def store(connection: Connection, site: Site, name: str, unit: str, measured: Re
     prints = _settings_fingerprint(site, name), fingerprint(readings)
     _, settings, held = stored.last_revision(connection, site.name, name)
     if (settings, held) != (_settings_fingerprint(site, name, USAGE_KEYS), prints[1]):
-        stored.store_readings(connection, site.name, name, unit, prints, vars(readings))
+        # A register's energy across a gap is marked, but it is true, and so it is kept.
+        is_spread = np.isin(readings.start, measured.start[measured.is_filled])
+        columns = vars(readings) | {"is_spread": is_spread}
+        stored.store_readings(connection, site.name, name, unit, prints, columns)
 
 
 def _settings_fingerprint(site: Site, name: str, apart: set[str] = USAGE_KEYS | PLACE_KEYS) -> str:

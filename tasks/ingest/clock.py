@@ -10,7 +10,10 @@ from tasks.errors import InputError
 from tasks.horizon import DAY, HOUR, local_time
 from tasks.ingest.dates import day_numbers, with_year
 from tasks.ingest.scan import Scan
+from tasks.ingest.titles import offset_of
 from tasks.site.series import Series
+
+EARLIEST, LATEST = -8_520_336_000, 8_835_955_200
 
 
 @dataclass(frozen=True)
@@ -29,16 +32,35 @@ def to_instants(scan: Scan, series: Series, order: str, timezone: str, marks_end
     seconds = seconds[oldest_first]
     offsets, values = scan.stamps.offset_seconds[oldest_first], scan.values[oldest_first]
     clock = days * DAY + seconds
+    for row in np.flatnonzero((clock < EARLIEST) | (clock > LATEST)):
+        raise InputError(
+            f"{scan.label}, row {scan.rows[oldest_first][row]}: the date is not between the "
+            "years 1700 and 2250. Correct it."
+        )
 
+    if (fixed := offset_of(timezone)) is not None:
+        offsets = np.where(np.isnan(offsets), fixed, offsets)
     instants = clock - np.nan_to_num(offsets).astype(np.int64)
     exists = np.ones(len(clock), bool)
     if (is_local := np.isnan(offsets)).any():
         local = _resolve(days[is_local], seconds[is_local], timezone, marks_end)
         instants[is_local], exists[is_local] = local
-    is_lost = ~exists & ~np.isnan(values)
+        if scan.stamps.is_marked is not None:
+            _order_by_marks(instants, clock, scan.stamps.is_marked[oldest_first] & is_local)
+    is_lost = ~exists & ~np.isnan(values) & ~(series.blank_is_zero & (values == 0))
     for row in np.flatnonzero(is_lost) if not series.timezone else ():
         raise _not_this_clock(scan.label, scan.rows[oldest_first][row], clock[row], timezone)
     return Timed(instants[exists], values[exists], clock[is_lost])
+
+
+def _order_by_marks(instants: Integers, clock: Integers, is_marked: Flags) -> None:
+    """Where a mark is on the repeated hour alone, it tells the passes apart whatever their order."""
+    marked = np.flatnonzero(is_marked)
+    plain = np.flatnonzero(~is_marked & np.isin(clock, clock[marked]))
+    marked, plain = (rows[np.argsort(clock[rows], kind="stable")] for rows in (marked, plain))
+    if np.array_equal(clock[marked], clock[plain]):
+        instants[plain] = np.minimum(instants[plain], instants[marked])
+        instants[marked] = instants[plain] + HOUR
 
 
 def _resolve(

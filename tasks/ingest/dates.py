@@ -60,7 +60,7 @@ def day_numbers(texts: Sequence[str], order: str) -> Integers:
 
 def decide_order(
     files: dict[str, Sequence[str]], given: str | None, has_times: bool
-) -> tuple[str, list[str]]:
+) -> tuple[str, str]:
     """The one order that fits every date in every file, and the evidence if it took a guess."""
     texts = list(dict.fromkeys(text for dates in files.values() for text in dates))
     fitting = [o for o in ([given] if given else ORDERS) if all(o in readings_of(t) for t in texts)]
@@ -70,7 +70,7 @@ def decide_order(
     if given or all(
         len(set(readings_of(t).values())) == 1 == len(readings_of(t)) // 3 for t in texts
     ):
-        return fitting[0], []
+        return fitting[0], ""
     breaks = {order: int((np.diff(np.unique(days[order])) > 1).sum()) for order in fitting}
     # Two-digit years seldom come first: believe it only if the days then follow one another.
     if any(breaks[o] <= breaks.get("year-first", -1) for o in fitting if o != "year-first"):
@@ -92,7 +92,7 @@ def decide_order(
     }
     for reason, orders in evidence.items():
         if len(orders) == 1:
-            return orders[0], [f"dates are {orders[0]}, as {reason}; 'date_order' overrides this"]
+            return orders[0], reason
     example = next(text for text in texts if len({readings_of(text)[o] for o in fitting}) > 1)
     label = next(label for label, dates in files.items() if example in dates)
     options = " or ".join(f'date_order = "{order}"' for order in fitting)

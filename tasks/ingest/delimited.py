@@ -14,13 +14,13 @@ import pyarrow.csv
 from tasks.errors import InputError
 from tasks.ingest.table import HEADER_SEARCH_ROWS, Table, find_header, without_clutter
 from tasks.site.series import Layout
-from tasks.text import decode
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 
 
-def read_delimited(content: bytes, label: str, wanted: Sequence[str], layout: Layout) -> Table:
-    text, code_page = decode(content, label, layout.encoding, wanted)
+def read_delimited(
+    text: str, code_page: str | None, label: str, wanted: Sequence[str], layout: Layout
+) -> Table:
     lines = [line[:100_000] for line in text.split("\n", HEADER_SEARCH_ROWS)[:HEADER_SEARCH_ROWS]]
     separators = [layout.separator] if layout.separator else list(SEPARATORS)
     readings = [[_split(line, each) for line in lines] for each in separators]
@@ -31,7 +31,6 @@ def read_delimited(content: bytes, label: str, wanted: Sequence[str], layout: La
 
     widths = Counter(len(row) for row in readings[reading][header_row + 1 :] if len(row) > 1)
     body = "".join(text.split("\n", header_row + 1)[header_row + 1 :])
-    del text
     cells = _read_rows(body, label, separator, max(widths, key=widths.__getitem__, default=1))
     cells.index += header_row + 1
     width = max(len(header), cells.shape[1])

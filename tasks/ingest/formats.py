@@ -1,90 +1,65 @@
 """Open a table by what its bytes are, whatever its name ends in."""
 
 import io
-import zipfile
+import re
 from collections.abc import Sequence
-from datetime import timedelta
 
-import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet
-from python_calamine import CalamineError, CalamineWorkbook
 
-from tasks.errors import InputError, suggest
+from tasks.errors import InputError
 from tasks.ingest.delimited import read_delimited
-from tasks.ingest.table import HEADER_SEARCH_ROWS, Table, find_header, without_clutter
+from tasks.ingest.nem12 import is_nem12, read_nem12
+from tasks.ingest.nested import read_json
+from tasks.ingest.packed import ZIP, check_growth, damaged
+from tasks.ingest.table import Table, table_of
+from tasks.ingest.workbooks import read_workbook
 from tasks.site.series import Layout
-from tasks.text import check_size, folded
+from tasks.text import decode
 
-ZIP, OLE, PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+OLE, PARQUET = b"\xd0\xcf\x11\xe0", b"PAR1"
+JSON_OPENING = re.compile(r'\s*(?:\{\s*["}]|\[\s*[\[{\]])')
+MARKUP_OPENING = re.compile(r"\s*<(?:[?!]|[\w:]+(?:\s[^<>]*)?>\s*<)")
 
 
 def read_table(
     content: bytes, label: str, wanted: Sequence[str], layout: Layout, max_megabytes: float = 1000
 ) -> Table:
     """The table whose header holds the `wanted` columns."""
-    try:
-        if content.startswith(PARQUET):
+    if content.startswith(PARQUET):
+        try:
             return _read_parquet(content, label, wanted, max_megabytes)
-        if content.startswith(ZIP):
-            parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
-            check_size(f"{label}, unpacked,", sum(part.file_size for part in parts), max_megabytes)
-        if content.startswith((ZIP, OLE)):
-            return _read_workbook(content, label, wanted, layout.sheet)
-    except (CalamineError, zipfile.BadZipFile, pa.ArrowException, OSError) as error:
-        raise InputError(
-            f"{label} is damaged, locked, or not a workbook or Parquet file ({error}). Save it again."
-        ) from None
-    return read_delimited(content, label, wanted, layout)
+        except (pa.ArrowException, OSError, ValueError) as error:
+            raise damaged(label, error) from None
+    if content.startswith((ZIP, OLE)):
+        return read_workbook(content, label, wanted, layout.sheet, max_megabytes)
+    if content.startswith(b"%PDF"):
+        raise InputError(f"{label} is a PDF. Ask for the readings as CSV or as a workbook.")
+    text, code_page = decode(content, label, layout.encoding, wanted)
+    if JSON_OPENING.match(text):
+        return read_json(text, label, wanted)
+    if MARKUP_OPENING.match(text):
+        from tasks.ingest.markup import read_markup  # slow to import
+
+        return read_markup(text, label, wanted, layout.sheet)
+    if is_nem12(text):
+        return read_nem12(text, label)
+    return read_delimited(text, code_page, label, wanted, layout)
 
 
 def _read_parquet(content: bytes, label: str, wanted: Sequence[str], max_megabytes: float) -> Table:
-    file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
-    cell_count = file.metadata.num_rows * file.metadata.num_columns
-    check_size(f"{label}, unpacked,", 8 * cell_count, max_megabytes)
-    cells = file.read().to_pandas(ignore_metadata=True)
-    header = [str(title) for title in cells.columns]
-    find_header(label, [[header]], wanted)
-    cells.columns, cells.index = pd.RangeIndex(len(header)), cells.index + 1
-    for position in cells.select_dtypes(exclude=["number", "datetime", "datetimetz"]):
-        cells[position] = cells[position].astype("str").fillna("").str.strip()
-    return Table(label, header, cells)
-
-
-def _read_workbook(content: bytes, label: str, wanted: Sequence[str], sheet: str | None) -> Table:
-    workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    names = [name for name in workbook.sheet_names if not sheet or folded(name) == folded(sheet)]
-    if not names:
-        raise InputError(
-            f"{label} has no sheet '{sheet}'. {suggest(sheet or '', workbook.sheet_names)}"
-        )
-    sheets = [workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names]
-    heads = [rows[:HEADER_SEARCH_ROWS] for rows in sheets]
-    chosen, header_row = find_header(label, heads, wanted)
-    header = [_cell_text(title) for title in sheets[chosen][header_row]]
-    for name, rows in zip(names, heads, strict=True):
-        if name != names[chosen] and sheets[chosen][header_row] in rows:
-            raise InputError(
-                f"{label}: sheets '{names[chosen]}' and '{name}' have the same columns. "
-                "Choose one with 'sheet'."
-            )
-    stored = pd.DataFrame(
-        sheets[chosen][header_row + 1 :], columns=range(len(header)), dtype=object
-    )
-    stored.index += header_row + 2
-    numbers = {
-        position: column[column.map(type).isin([int, float])].astype(float)
-        for position, column in stored.items()
-    }
-    cells = without_clutter(stored.map(_cell_text).astype("str"), header)
-    guesses = [f"the sheet is '{names[chosen]}'"] if len(names) > 1 else []
-    return Table(label, header, cells, None, guesses, numbers)
-
-
-def _cell_text(cell: object) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    if isinstance(cell, timedelta):  # how a workbook holds 24:00
-        minutes, seconds = divmod(round(cell.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return str(cell).strip()
+    facts = pyarrow.parquet.read_metadata(io.BytesIO(content))
+    groups = [facts.row_group(number) for number in range(facts.num_row_groups)]
+    chunks = [group.column(n) for group in groups for n in range(group.num_columns)]
+    size = sum(max(8 * chunk.num_values, chunk.total_uncompressed_size) for chunk in chunks)
+    check_growth(label, size, len(content), max_megabytes)
+    # A long text that every row repeats is stored once, so it is measured before it is spread out.
+    names = [facts.schema.column(n).path for n in range(facts.num_columns)]
+    table = pyarrow.parquet.ParquetFile(io.BytesIO(content), read_dictionary=names).read()
+    table = table.drop_columns([own.name for own in table.schema if pa.types.is_nested(own.type)])
+    for chunk in (chunk for column in table.columns for chunk in column.chunks):
+        if pa.types.is_dictionary(chunk.type):
+            size += pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
+    check_growth(label, size, len(content), max_megabytes)
+    return table_of(label, table.to_pandas(ignore_metadata=True), wanted)

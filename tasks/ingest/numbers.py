@@ -12,6 +12,7 @@ MISSING_WORDS = {
     *("", "-", "--", "---", "–", "—", ".", "..", "...", "?", "*", "***", "x", "m"),
     *("na", "n/a", "n.a.", "n.a", "n/e", "n/d", "nd", "n.d.", "nan", "<na>", "nat", "k.a.", "n.v."),
     *("null", "(null)", "\\n", "none", "nil", "missing", "no data", "nodata", "unknown", "(blank)"),
+    *("unavailable", "undefined"),
     *("not available", "#n/a", "#na", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "#wert!"),
     *("ice", "eqp", "ssn", "dis", "mnt", "bkw", "fld", "rat"),  # USGS's reasons for no reading
 }
@@ -33,11 +34,18 @@ def is_number(text: pd.Series) -> pd.Series:
 
 
 def read_numbers(
-    table: Table, position: int, decimal: str | None = None, missing: Sequence[str | float] = ()
-) -> tuple[Floats, list[str]]:
-    """A column's values, NaN where missing, and any guess made."""
+    table: Table,
+    position: int,
+    decimal: str | None = None,
+    missing: Sequence[str | float] = (),
+    usual_decimal: str | None = None,
+) -> tuple[Floats, str | None]:
+    """A column's values, NaN where missing, and the decimal mark if it took a guess.
+
+    `usual_decimal` is believed where the column's own numbers can be read both ways.
+    """
     column = table.cells[position]
-    guesses: list[str] = []
+    guess = None
     if pd.api.types.is_numeric_dtype(column):
         values = column.astype(float)
     else:
@@ -45,15 +53,15 @@ def read_numbers(
         text = column.drop(stored.index, errors="ignore").astype("str")
         words = MISSING_WORDS | {str(word).lower() for word in missing}
         text = _tidy(text[~text.str.lower().isin(words)])
-        mark = decimal or _decimal_mark(table, position, text)
+        mark = decimal or _decimal_mark(table, position, text, usual_decimal)
         for row in text.index[~text.str.fullmatch(PATTERNS[mark])]:
             raise table.fault(
                 row,
                 f"'{column[row]}' in column '{table.header[position]}' is not a number with a "
                 f"decimal '{mark}'. Correct it or, if it means no value, list it under 'missing'.",
             )
-        if mark == "," and not decimal:
-            guesses.append("numbers have decimal commas; 'decimal' overrides this")
+        if not decimal and text.str.contains("," if mark == "." else "[.,]").any():
+            guess = mark
         digits = text.str.replace("," if mark == "." else ".", "").str.replace(",", ".")
         values = (
             digits.astype("float64[pyarrow]").astype(float).reindex(column.index).fillna(stored)
@@ -61,7 +69,7 @@ def read_numbers(
     for row in values.index[np.isinf(values)]:
         raise table.fault(row, f"'{column[row]}' is not a finite number. Correct it.")
     codes = [code for code in missing if not isinstance(code, str)]
-    return values.mask(values.isin(codes)).to_numpy(dtype=float), guesses
+    return values.mask(values.isin(codes)).to_numpy(dtype=float), guess
 
 
 def _tidy(text: pd.Series) -> pd.Series:
@@ -82,11 +90,13 @@ def _votes(text: pd.Series) -> dict[str, int]:
     return {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
 
 
-def _decimal_mark(table: Table, position: int, text: pd.Series) -> str:
+def _decimal_mark(table: Table, position: int, text: pd.Series, usual: str | None) -> str:
     votes = _votes(text)
     marked = text[text.str.contains("[.,]") & is_number(text)] if not any(votes.values()) else text
     if any(votes.values()) or marked.empty:
         return max(votes, key=votes.__getitem__)
+    if usual:
+        return usual
     # Every mark has three digits after it. The other columns may tell, or else the separator.
     others = table.cells.head(2_000).select_dtypes("str")
     shown = {m for n in others for m, count in _votes(_tidy(others[n])).items() if count}

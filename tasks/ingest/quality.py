@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from solvers.arrays import Floats, Integers
 from tasks.horizon import HOUR, date_ranges, local_index
@@ -35,22 +34,6 @@ def merge_duplicates(instants: Integers, values: Floats) -> tuple[Integers, Floa
     is_last = np.r_[~is_repeat, True]
     doubt = Doubt("conflicting duplicates, of which the last was kept,", instants[1:][clashes])
     return instants[is_last], values[is_last], doubt
-
-
-def register_differences(start: Integers, end: Integers, register: Floats) -> tuple[Floats, Doubt]:
-    """The energy counted in each interval. Unknown across a gap, a reset or a false reading."""
-    counted = np.r_[np.where(end[:-1] == start[1:], np.diff(register), np.nan), np.nan]
-    known = pd.Series(register).dropna()
-    level_before_fall = known.shift().where(known.diff() < 0).ffill().reindex(range(len(register)))
-    # After a false low the register leaps back, and a false high is followed by a fall.
-    following = np.r_[register[1:], np.nan]
-    has_fallen = counted < 0
-    leaps_back = (register < level_before_fall / 2) & (counted > level_before_fall / 2)
-    was_false_high = np.r_[has_fallen[1:] & (following[1:] >= register[:-1]), False]
-    is_false = has_fallen | leaps_back.to_numpy() | was_false_high
-    is_false[1:] |= has_fallen[:-1] & (following[1:] >= register[:-1])
-    doubt = Doubt("the register runs backwards, so readings count as missing,", start[is_false])
-    return np.where(is_false, np.nan, counted), doubt
 
 
 def stuck(readings: Readings, zero_is_odd: bool) -> Doubt:

@@ -56,6 +56,11 @@ class Readings:
         _, own, others = np.intersect1d(self.start, other.start, return_indices=True)
         return bool(self.value[own].any()) and np.array_equal(self.value[own], other.value[others])
 
+    def stretches(self) -> tuple[Integers, Integers]:
+        """The start and end of every unbroken run."""
+        gap_starts, gap_ends = self.gaps()
+        return np.r_[self.start[:1], gap_ends], np.r_[gap_starts, self.end[-1:]]
+
     def gaps(self) -> tuple[Integers, Integers]:
         """The start and end of every gap."""
         before = np.flatnonzero(self.end[:-1] < self.start[1:])

@@ -1,36 +1,28 @@
 """One file's stamps and values, before anything that needs the other files is decided."""
 
-import io
-import json
 import re
-from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
-from pathlib import Path
-from zipfile import BadZipFile
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from solvers.arrays import Floats, Integers
-from tasks.errors import InputError, suggest
-from tasks.files import write_atomically
-from tasks.fingerprint import fingerprint
-from tasks.ingest.cut_off import has_open_end, without_cut_line
+from tasks.errors import InputError
+from tasks.horizon import DAY
 from tasks.ingest.formats import read_table
-from tasks.ingest.numbers import is_number, read_numbers
+from tasks.ingest.mending import with_closing_midnights, with_swapped_dates_mended
+from tasks.ingest.numbers import is_number
+from tasks.ingest.selection import identity_of, keep_where, moments_of, refuse_mixed_series
 from tasks.ingest.stamps import Stamps
-from tasks.ingest.table import Table
-from tasks.ingest.time_columns import ENDS, find_time_columns, stamps_in, words, zone_in_title
+from tasks.ingest.table import MissingColumnError, Table
+from tasks.ingest.time_columns import find_time_columns, stamps_in, zone_in_table
+from tasks.ingest.titles import offset_of, side_in_title, words
+from tasks.ingest.values import added, number_columns, read_values
+from tasks.ingest.wide import Wide, spread_out, wide_layout
 from tasks.site.series import Series
-from tasks.site.units import ON_OFF
-from tasks.text import folded
 
 # Raise this when a change to the reader makes earlier scans wrong.
-READER_VERSION = 2
-STATUS_WORDS = {
-    **dict.fromkeys(("on", "true", "yes", "run", "running"), "1"),
-    **dict.fromkeys(("off", "false", "no", "stop", "stopped"), "0"),
-}
+READER_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -41,94 +33,183 @@ class Scan:
     rows: Integers
     title_zone: str | None
     guesses: list[str]
-    warning: str = ""
+    warnings: list[str] = field(default_factory=list)
     ends_lines: bool = False  # this file, or an earlier one of its name, ended with a line break
+    decimal: str | None = None  # the mark, if it took a guess
+    identity: dict[str, str] = field(default_factory=dict)
+    logs_changes: bool = False  # it has a row only when the value changes
 
 
-def cached_scan(
-    content: bytes, label: str, series: Series, timezone: str, cache: Path | None
+def scan(
+    content: bytes, label: str, series: Series, timezone: str, usual_decimal: str | None = None
 ) -> Scan:
-    """Scan a file unless this very content was scanned before. Each file has one cache entry."""
-    if cache is None:
-        return _scan_whole_lines(content, label, series, timezone, False)
-    entry = cache / f"{fingerprint(label, series, timezone)}.npz"
-    version = fingerprint(READER_VERSION, content)
-    used_to_end_lines = False
-    with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile), np.load(entry) as saved:
-        facts = json.loads(saved["facts"].tobytes())
-        used_to_end_lines = facts.get("ends_lines", False)
-        if facts.pop("version") == version:
-            parts = {name: saved[name] for name in ("date_code", "seconds", "offset_seconds")}
-            stamps = Stamps(**facts.pop("stamps"), **parts)
-            return Scan(stamps=stamps, values=saved["values"], rows=saved["rows"], **facts)
-    fresh = _scan_whole_lines(content, label, series, timezone, used_to_end_lines)
-    facts = asdict(fresh) | {"version": version}
-    arrays = {name: facts.pop(name) for name in ("values", "rows")}
-    arrays |= {
-        name: facts["stamps"].pop(name) for name in ("date_code", "seconds", "offset_seconds")
-    }
-    buffer = io.BytesIO()
-    np.savez(buffer, facts=np.frombuffer(json.dumps(facts).encode(), np.uint8), **arrays)
-    with suppress(OSError):  # a folder that cannot be written only costs time
-        write_atomically(entry, buffer.getvalue())
-    return fresh
-
-
-def _scan_whole_lines(
-    content: bytes, label: str, series: Series, timezone: str, used_to_end_lines: bool
-) -> Scan:
-    whole = content if series.url else without_cut_line(content, used_to_end_lines)
-    found = scan(whole, label, series, timezone)
-    if len(whole) < len(content):
-        warning = f"the last line of {label} looks cut off, so it is left out. If whole, it needs a line break."
-        found = replace(found, warning=warning)
-    return replace(found, ends_lines=used_to_end_lines or not has_open_end(content))
-
-
-def scan(content: bytes, label: str, series: Series, timezone: str) -> Scan:
-    table = read_table(content, label, [series.column, *series.where], series, series.max_megabytes)
+    table = open_table(content, label, series)
     for name, wanted in series.where.items():
-        table = _keep_where(table, name, wanted)
+        table = keep_where(table, name, wanted)
     if table.cells.empty:
         nothing = Stamps([], np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
         return Scan(label, nothing, np.zeros(0), np.zeros(0, np.int64), None, [])
-    positions = find_time_columns(table, series, timezone)
+    columns = _named_columns(table, series)
+    wide = _wide_layout(table, series, columns, timezone)
+    columns = wide.positions if wide else columns
+    positions = find_time_columns(table, series, timezone, columns)[: 3 if wide else None]
     stamps = stamps_in(table, positions, series, timezone)
-    value_position = table.position(series.column)
-    skipped = _rows_without_stamps(table, stamps, positions, value_position)
-    table = replace(table, cells=table.cells[stamps.is_read])
-    stamps = stamps[stamps.is_read]
-    if series.unit.strip().casefold() == ON_OFF:
-        said = table.text(value_position).str.casefold().replace(STATUS_WORDS)
-        cells = table.cells.copy()
-        cells[value_position] = said
-        table = replace(table, cells=cells)
-    values, number_guesses = read_numbers(table, value_position, series.decimal, series.missing)
-    _refuse_mixed_series(table, stamps, values, [*positions, value_position])
+    columns = columns or _only_column(table, positions)
+    skipped = _rows_without_stamps(table, stamps, positions, columns[0])
+    table, stamps = replace(table, cells=table.cells[stamps.is_read]), stamps[stamps.is_read]
+    stamps, mended = with_swapped_dates_mended(stamps, table.is_workbook)
+    cells, decimal = _read_cells(table, columns, series, usual_decimal)
 
     titles = [table.header[position] for position in positions]
-    if not stamps.marks and re.search(ENDS, words(titles[-1])):
-        stamps = replace(stamps, marks="end")
-    guesses = [*table.guesses, *number_guesses, *filter(None, [stamps.guess]), *skipped]
+    zone = zone_in_table(table, positions, timezone)
+    clock = timezone if series.timezone or not zone or offset_of(zone) else zone
+    listed = [table.position(name) for name, own in series.where.items() if isinstance(own, list)]
+    _refuse_mixed(table, stamps, cells, [*positions, *columns], listed, clock)
+    found = Scan(
+        label,
+        stamps,
+        cells,
+        table.cells.index.to_numpy(),
+        zone,
+        [*table.guesses, *filter(None, [stamps.guess]), *skipped],
+        [*table.warnings, *filter(None, [mended])],
+        decimal=decimal,
+        identity=identity_of(table),
+        logs_changes=bool(re.fullmatch("last (?:changed|updated)", words(titles[0]))),
+    )
     if not series.time_column:
-        guesses.append(f"stamps are in {' and '.join(map(repr, titles))}")
-    zone = zone_in_title(" ".join(titles))
-    return Scan(label, stamps, values, table.cells.index.to_numpy(), zone, guesses)
+        found.guesses.append(f"stamps are in {' and '.join(map(repr, titles))}")
+    if listed:
+        found = _with_labels_added(found, table, listed, series)
+    if wide:
+        return _spread_out(found, wide, series, table)
+    if not series.columns:
+        found.guesses.append(f"the values are in '{table.header[columns[0]]}'")
+    stamps = with_closing_midnights(found.stamps)
+    stamps = replace(stamps, marks=stamps.marks or side_in_title(titles[-1]))
+    values = found.values[:, 0] if len(columns) == 1 else added(found.values, series.cumulative)
+    return replace(found, stamps=stamps, values=values)
 
 
-def _keep_where(table: Table, name: str, wanted: str | float) -> Table:
-    text = table.text(table.position(name))
-    present = list(text.unique())
-    if isinstance(wanted, str):
-        same = (
-            [wanted] if wanted in present else [v for v in present if folded(v) == folded(wanted)]
+def open_table(content: bytes, label: str, series: Series) -> Table:
+    """A table with a column for each interval has none of the name that a user might give."""
+    try:
+        wanted = [*series.columns, *series.where]
+        return read_table(content, label, wanted, series, series.max_megabytes)
+    except MissingColumnError:
+        if not series.columns:
+            raise
+        table = read_table(content, label, list(series.where), series, series.max_megabytes)
+        if not wide_layout(table, series):
+            raise
+        return table
+
+
+def _named_columns(table: Table, series: Series) -> list[int]:
+    if table.values_at is not None:
+        return [table.values_at]
+    if not all(map(table.has, series.columns)) and wide_layout(table, series):
+        return []
+    return [table.position(name) for name in series.columns]
+
+
+def _wide_layout(table: Table, series: Series, named: list[int], timezone: str) -> Wide | None:
+    """Unless the user names another column, or the rows have times of their own."""
+    wide = wide_layout(table, series)
+    if not wide or len(named) > 1 or not set(named) <= set(wide.positions):
+        return None
+    sample = replace(table, cells=table.cells.head(200))
+    days = stamps_in(
+        sample, find_time_columns(sample, series, timezone, wide.positions), series, timezone
+    )
+    has_times = len(np.unique(days.seconds[days.is_read])) > 2
+    # Twenty-four numbered columns might be as many meters, if the user picks one.
+    is_one_of_many = bool(named) and not re.search(
+        r"(?i):|^h|^p|hour|period", table.header[named[0]]
+    )
+    return None if has_times or is_one_of_many else wide
+
+
+def _only_column(table: Table, positions: list[int]) -> list[int]:
+    found = number_columns(table, positions)
+    if len(found) != 1:
+        titles = [table.header[n] for n in found] or table.header
+        raise InputError(
+            f'{table.label}: name the column of values, such as column = "{titles[0]}". '
+            f"There is {', '.join(map(repr, titles[:30]))}."
         )
-    else:
-        same = [v for v in present if pd.to_numeric(v.replace(",", "."), "coerce") == wanted]
-    if present and not same:
-        hint = suggest(str(wanted), present)
-        raise InputError(f"{table.label}: no row has {name} = '{wanted}', as 'where' asks. {hint}")
-    return replace(table, cells=table.cells[text.isin(same)])
+    return found
+
+
+def _read_cells(
+    table: Table, columns: list[int], series: Series, usual_decimal: str | None
+) -> tuple[Floats, str | None]:
+    """[row, column], and the decimal mark if it took a guess."""
+    read = [read_values(table, position, series, usual_decimal) for position in columns]
+    marks = {mark for _, mark in read} - {None}
+    if len(marks) > 1:
+        raise InputError(
+            f'{table.label}: its columns differ in their decimal mark. Set decimal = "." or decimal = ",".'
+        )
+    return np.column_stack([values for values, _ in read]), next(iter(marks), None)
+
+
+def _refuse_mixed(
+    table: Table, stamps: Stamps, cells: Floats, used: list[int], listed: list[int], clock: str
+) -> None:
+    """Each value of a list in `where` must be a single series."""
+    totals = np.where(np.isnan(cells).all(axis=1), np.nan, np.nansum(cells, axis=1))
+    if not listed:
+        return refuse_mixed_series(table, stamps, totals, used, clock)
+    for rows in table.cells.groupby(listed).indices.values():
+        part = replace(table, cells=table.cells.iloc[rows])
+        refuse_mixed_series(part, stamps[rows], totals[rows], used + listed, clock)
+    return None
+
+
+def _with_labels_added(found: Scan, table: Table, listed: list[int], series: Series) -> Scan:
+    """One row for each stamp. The second pass of a repeated hour is a stamp of its own."""
+    label = table.cells.groupby(listed).ngroup().to_numpy()
+    moments = moments_of(found.stamps)
+    turn = pd.Series(label).groupby([label, moments]).cumcount().to_numpy()
+    row, _ = pd.factorize(moments + turn / (turn.max() + 1))
+    parts = np.full((row.max() + 1, label.max() + 1, found.values.shape[1]), np.nan)
+    parts[row, label] = found.values
+    if (
+        "/" in series.unit
+        and (np.count_nonzero(~np.isnan(parts), axis=1) > 1).any()
+        and not re.search(r"/[hs]$", series.unit)
+    ):
+        raise InputError(
+            f"{table.label}: the rows in 'where' share stamps, and prices are not added. Keep one."
+        )
+    sums = [added(parts[:, :, column], series.cumulative) for column in range(parts.shape[2])]
+    first = np.unique(row, return_index=True)[1]
+    return replace(
+        found, stamps=found.stamps[first], values=np.column_stack(sums), rows=found.rows[first]
+    )
+
+
+def _spread_out(found: Scan, wide: Wide, series: Series, table: Table) -> Scan:
+    stamps, values = spread_out(found.stamps, wide), found.values.ravel()
+    # Columns for a long day's extra hour are blank or zero on every other day.
+    is_extra = np.tile(wide.is_repeat | (wide.seconds > DAY), len(found.rows))
+    has_extra = np.nan_to_num(found.values[:, wide.is_repeat | (wide.seconds > DAY)]).any(axis=1)
+    is_kept = ~np.isnan(values) & (~is_extra | np.repeat(has_extra, len(wide.positions)))
+    guess = f"each row is a day, with {len(wide.positions)} columns for its intervals"
+    warnings = list(found.warnings)
+    if series.columns and table.has(series.columns[0]):
+        warnings.append(
+            f"{guess}, so all are read and not only '{series.column}'. Remove 'column'."
+        )
+    return replace(
+        found,
+        stamps=stamps[is_kept],
+        values=values[is_kept],
+        rows=np.repeat(found.rows, len(wide.positions))[is_kept],
+        guesses=[*found.guesses, guess],
+        warnings=warnings,
+    )
 
 
 def _rows_without_stamps(
@@ -138,11 +219,13 @@ def _rows_without_stamps(
     if stamps.is_read.all():
         return []
     odd = table.cells[~stamps.is_read].astype("str").fillna("")
-    written = odd[positions].agg(" ".join, axis=1).str.strip()
+    first, *rest = (odd[position] for position in positions)
+    written = (first.str.cat(rest, sep=" ") if rest else first).str.strip()
     read_rows = table.cells.index[stamps.is_read]
     is_outside = (odd.index < read_rows.min()) | (odd.index > read_rows.max())
     is_total = is_outside & ~written.str.contains(r"\d")
-    for row in odd.index[is_number(odd[value]) & ~is_total]:
+    is_reading = is_number(odd[value]) & ~is_total if len(read_rows) else slice(None)
+    for row in odd.index[is_reading]:
         raise table.fault(
             row,
             f"'{written[row]}' in column '{table.header[positions[0]]}' is not a date and time. "
@@ -151,21 +234,3 @@ def _rows_without_stamps(
     return [
         f"{len(odd)} row(s) hold no reading and were skipped, the first being row {odd.index[0]}"
     ]
-
-
-def _refuse_mixed_series(table: Table, stamps: Stamps, values: Floats, used: list[int]) -> None:
-    """A few repeated stamps are faults to warn of. Mostly repeats means several series in one."""
-    moment = stamps.date_code * 1e6 + stamps.seconds - np.nan_to_num(stamps.offset_seconds)
-    if (np.diff(np.sort(moment, kind="stable")) == 0).sum() <= max(4, len(moment) * 0.25):
-        return
-    rows = pd.DataFrame({"moment": moment, "value": values})
-    clashes = rows.dropna().drop_duplicates()["moment"].duplicated(keep=False)
-    if clashes.sum() <= max(8, len(clashes) * 0.6):
-        return
-    others = {n: table.text(n).unique() for n in table.cells if n not in used}
-    labels = [n for n, seen in others.items() if 1 < len(seen) <= len(rows) / 2]
-    remedy = "Name the date and time columns with 'time_column'."
-    for position in sorted(labels, key=lambda n: len(others[n]))[:1]:
-        example = f'where = {{ "{table.header[position]}" = "{others[position][0]}" }}'
-        remedy = f"Pick one series with 'where', such as {example}, or correct 'time_column'."
-    raise InputError(f"{table.label}: most stamps have several different values. {remedy}")

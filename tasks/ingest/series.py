@@ -1,25 +1,39 @@
 """Join the scans of a series' files into readings in the internal units."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from solvers.arrays import Flags, Floats, Integers
 from tasks.errors import InputError
 from tasks.horizon import DAY, HOUR
-from tasks.ingest.clock import to_instants
-from tasks.ingest.dates import decide_order
-from tasks.ingest.intervals import reading_lengths, without_jitter
-from tasks.ingest.quality import Doubt, merge_duplicates, register_differences, stuck
+from tasks.ingest.clock import Timed, to_instants
+from tasks.ingest.guesses import Guesses, date_order, marks_end
+from tasks.ingest.intervals import is_irregular, on_a_grid, without_jitter
+from tasks.ingest.pieces import (
+    Pieces,
+    even_pieces,
+    held_pieces,
+    in_internal_unit,
+    nights,
+    register_pieces,
+    valid_only,
+)
+from tasks.ingest.quality import Doubt, merge_duplicates, stuck
 from tasks.ingest.readings import Readings
+from tasks.ingest.registers import only_rises
 from tasks.ingest.scan import Scan
+from tasks.ingest.selection import QUALITIES
 from tasks.site.schema import Site
 from tasks.site.series import Series
-from tasks.site.units import MOMENTARY, conversion
+from tasks.site.units import MOMENTARY, Conversion, conversion
 
-LONGEST_READING = 370 * DAY
+REGISTER_LEVEL = 1_000  # steps
+MARKS = {",": "commas", ".": "points"}
 
 
 @dataclass(frozen=True)
@@ -34,58 +48,98 @@ class Ingested:
     guesses: list[str]
     doubts: list[Doubt]
     warnings: list[str]  # about the series as a whole
-    covered: tuple[
-        Integers, Integers
-    ]  # the starts and ends of the stretches that its rows speak for
+    covered: tuple[Integers, Integers]  # the stretches that its rows speak for
+    choices: dict[str, str] = field(default_factory=dict)  # the guesses to remember, by key
 
 
-def join_scans(site: Site, name: str, scans: Sequence[Scan]) -> Ingested:
+def join_scans(
+    site: Site, name: str, scans: Sequence[Scan], remembered: Mapping[str, str] | None = None
+) -> Ingested:
     series, sources = site.series[name], [scan.label for scan in scans]
     label = sources[0] if len(sources) == 1 else f"{series.file or series.url}"
     scans = [scan for scan in scans if len(scan.values)]
     if not any((~np.isnan(scan.values)).any() for scan in scans):
-        raise InputError(f"{label}: column '{series.column}' has no values. Check the export.")
-    guesses = [guess for scan in scans for guess in scan.guesses]
-    marks_end = _marks_end(series, scans, guesses)
-    instants, values, zone, skipped = _instants(site, series, scans, marks_end, guesses)
+        what = f"column '{series.column}'" if series.column else "it"
+        raise InputError(f"{label}: {what} has no values. Check the export.")
+    guesses = Guesses(remembered or {}, sentences=[text for scan in scans for text in scan.guesses])
+    for mark in {scan.decimal for scan in scans if scan.decimal}:
+        guesses.make("decimal", mark, f"numbers have decimal {MARKS[mark]}", is_plain=True)
+    is_end = marks_end(series, scans, guesses)
+    instants, values, zone, skipped = _instants(site, series, scans, is_end, guesses)
+    invalid = Doubt("", instants[:0])
     if not series.cumulative:
-        values, invalid = _valid_only(series, instants - marks_end, values)
+        values, invalid = valid_only(series, instants - is_end, values)
     instants, values, duplicates = merge_duplicates(instants, values)
 
-    resolution = int(series.resolution.total_seconds()) if series.resolution else None
-    if site.kind_of(name) in MOMENTARY:  # it holds at its stamp, and is known from then on
-        start, end = instants - 1, instants
-    elif marks_end and not series.cumulative:
-        start = instants - reading_lengths(-instants[::-1], resolution, label)[::-1]
-        end = instants
+    kind = site.kind_of(name)
+    unit = conversion(series.unit, kind, site.currency, series.cumulative)
+    is_log = _is_log(series, unit, scans, instants) and kind not in MOMENTARY
+    if kind in MOMENTARY:  # it holds at its stamp, and is known from then on
+        pieces = Pieces(instants - 1, instants, values, [])
+    elif series.cumulative:
+        pieces = register_pieces(series, instants, values, is_log, label)
+    elif is_log:
+        pieces = held_pieces(series, instants, values, any(scan.logs_changes for scan in scans))
     else:
-        start = instants
-        end = instants + reading_lengths(instants, resolution, label)
-    if (end - start).max() > LONGEST_READING:
-        raise InputError(
-            f"{label}: its few stamps are years apart. Correct them, or give 'resolution'."
-        )
-    doubts = [duplicates, skipped]
-    if series.cumulative:
-        values, resets = register_differences(start, end, values)
-        values, invalid = _valid_only(series, start, values)
-        doubts.append(resets)
-
-    unit = conversion(series.unit, site.kind_of(name), site.currency, series.cumulative)
-    values = values * (unit.factor * series.scale) / ((end - start) / HOUR if unit.is_energy else 1)
-    readings = Readings.measured(start, end, values)[~np.isnan(values)]
-    if not len(readings):
-        raise InputError(f"{label}: no reading in '{series.column}' is usable. Check 'valid'.")
-    doubts.append(invalid)
+        pieces = even_pieces(site, series, instants, values, is_end, label)
+    readings = in_internal_unit(pieces, unit, series.scale, label)
+    if is_log:
+        readings = on_a_grid(readings)
+        guesses.make("resolution", "irregular", "it is a log with irregular stamps")
+    doubts = [duplicates, skipped, invalid, *pieces.doubts]
     if unit.unit in ("kW", "m3/s"):
         doubts.append(stuck(readings, zero_is_odd=name == "power"))
-    guesses = list(dict.fromkeys(guesses))
-    doubts = [d for d in doubts if len(d.instants)]
-    span, warnings = (int(start[0]), int(end[-1])), _unit_warnings(site, series)
-    warnings += [scan.warning for scan in scans if scan.warning]
-    is_told = ~np.isnan(values) | np.isin(end - 1 if marks_end else start, invalid.instants)
-    covered = _covered(start, end, is_told)
-    return Ingested(readings, span, unit.unit, zone, sources, guesses, doubts, warnings, covered)
+    warnings = [*guesses.warnings, *_unit_warnings(site, series)]
+    warnings += dict.fromkeys(text for scan in scans for text in scan.warnings)
+    if unit.unit == "kW" and kind not in MOMENTARY and not series.cumulative:
+        warnings += _register_warnings(series, unit, values, label)
+        warnings += _night_warnings(site, readings)
+    told = np.r_[invalid.instants, *(doubt.instants for doubt in pieces.doubts)]
+    is_told = ~np.isnan(pieces.values) | np.isin(pieces.end - 1 if is_end else pieces.start, told)
+    return Ingested(
+        readings,
+        (int(pieces.start[0]), int(pieces.end[-1])),
+        unit.unit,
+        zone,
+        sources,
+        list(dict.fromkeys(guesses.sentences)),
+        [doubt for doubt in doubts if len(doubt.instants)],
+        warnings,
+        _covered(pieces.start, pieces.end, is_told),
+        guesses.made,
+    )
+
+
+def _is_log(series: Series, unit: Conversion, scans: Sequence[Scan], instants: Integers) -> bool:
+    """Energy for each reading has no meaning without even intervals."""
+    if series.resolution or len(instants) < 2 or (unit.is_energy and not series.cumulative):
+        return False
+    logs_changes = any(scan.logs_changes for scan in scans) and len(set(np.diff(instants))) > 1
+    return logs_changes or is_irregular(instants)
+
+
+def _night_warnings(site: Site, readings: Readings) -> list[str]:
+    days = (readings.end[-1] - readings.start[0]) / DAY
+    if len(nights(site, readings)[0]) < max(2, 0.7 * (days - 1)):
+        return []
+    return ["it has no values at night. If that means zero, set blank_is_zero = true."]
+
+
+def _register_warnings(series: Series, unit: Conversion, values: Floats, label: str) -> list[str]:
+    """It is refused where the level dwarfs the steps, as no load's does."""
+    if "cumulative" in series.model_fields_set or not only_rises(values):
+        return []
+    unit_key = (
+        "" if unit.is_energy else f' with its unit of energy, such as unit = "{series.unit}h"'
+    )
+    doubt = (
+        f"its values only rise, as a meter's register does. If it is one, set cumulative = true{unit_key}. "
+        "If not, set cumulative = false."
+    )
+    known = values[~np.isnan(values)]
+    if unit.is_energy and known[0] > REGISTER_LEVEL * np.diff(known).mean():
+        raise InputError(f"{label}: {doubt}")
+    return [doubt]
 
 
 def _covered(start: Integers, end: Integers, is_told: Flags) -> tuple[Integers, Integers]:
@@ -95,65 +149,61 @@ def _covered(start: Integers, end: Integers, is_told: Flags) -> tuple[Integers, 
     return start[is_told][is_first], end[is_told][is_last]
 
 
-def _marks_end(series: Series, scans: Sequence[Scan], guesses: list[str]) -> bool:
-    if series.stamps:
-        return series.stamps == "end"
-    marks = {scan.stamps.marks for scan in scans} - {""}
-    if len(marks) > 1:
-        raise InputError(
-            f"{series.file}: some files stamp the start of each interval and some the end. "
-            "Export them all the same way."
-        )
-    seconds = np.concatenate([scan.stamps.seconds for scan in scans])
-    if not marks and seconds.max() >= DAY and seconds.min() > 0:
-        marks = {"end"}
-    side = marks.pop() if marks else "start"
-    if not series.cumulative:
-        guesses.append(f"stamps mark the {side} of each interval; 'stamps' overrides this")
-    return side == "end"
-
-
 def _instants(
-    site: Site, series: Series, scans: Sequence[Scan], marks_end: bool, guesses: list[str]
+    site: Site, series: Series, scans: Sequence[Scan], is_end: bool, guesses: Guesses
 ) -> tuple[Integers, Floats, str, Doubt]:
-    has_times = any(scan.stamps.seconds.any() for scan in scans)
-    files: dict[str, Sequence[str]] = {scan.label: scan.stamps.dates for scan in scans}
-    order, evidence = decide_order(files, series.date_order, has_times)
-    guesses += evidence
-    timed, zones = [], set()
+    order = date_order(series, scans, guesses)
+    timed, zones, guessed = [], set(), set()
     for scan in scans:
         zone = series.timezone or scan.title_zone or site.timezone
-        timed.append(to_instants(scan, series, order, zone, marks_end))
+        timed.append(to_instants(scan, series, order, zone, is_end))
         is_local = np.isnan(scan.stamps.offset_seconds).any()
         zones.add(zone if is_local else "offsets in the stamps")
         if is_local and not series.timezone:
-            origin = "the column's title says" if scan.title_zone else "the site is"
-            guesses.append(f"stamps are in {zone}, as {origin}; 'timezone' overrides this")
+            guessed.add(zone)
+    if guessed:
+        is_plain, named = guessed == {site.timezone}, " and ".join(sorted(guessed))
+        origin = "the site is" if is_plain else "the file says"
+        guesses.make("timezone", named, f"stamps are in {named}, as {origin}", is_plain)
+    _refuse_two_series(scans, timed)
     stamped = np.concatenate([each.instants for each in timed])
+    if not len(stamped):
+        raise InputError(
+            f"{scans[0].label}: the clocks skipped all of its stamps. Check 'timezone'."
+        )
     instants = without_jitter(stamped)
     if (instants != stamped).any():
-        guesses.append("stamps were rounded to the minute")
+        guesses.sentences.append("stamps were rounded to the minute")
     dropped = np.concatenate([each.dropped for each in timed]) + 10 * HOUR  # that day, in any zone
     skipped = Doubt("readings at a time that the clocks skipped were dropped", dropped)
-    return (
-        instants,
-        np.concatenate([each.values for each in timed]),
-        ", ".join(sorted(zones)),
-        skipped,
-    )
+    values = np.concatenate([each.values for each in timed])
+    return instants, values, ", ".join(sorted(zones)), skipped
 
 
-def _valid_only(series: Series, instants: Integers, values: Floats) -> tuple[Floats, Doubt]:
-    lowest, highest = series.valid or (-np.inf, np.inf)
-    is_outside = (values < lowest) | (values > highest)
-    doubt = Doubt("readings outside 'valid' count as missing", instants[is_outside])
-    return np.where(is_outside, np.nan, values), doubt
+def _refuse_two_series(scans: Sequence[Scan], timed: Sequence[Timed]) -> None:
+    """Files that name different meters or channels for the same times are not revisions."""
+    stamped: dict[str, dict[str, list[Integers]]] = defaultdict(lambda: defaultdict(list))
+    for scan, own in zip(scans, timed, strict=True):
+        for title, value in scan.identity.items():
+            stamped[title][value].append(own.instants)
+    for title, by_value in stamped.items():
+        values = list(by_value)
+        if {value.lower() for value in values} <= QUALITIES:
+            continue
+        distinct = [np.unique(np.concatenate(by_value[value])) for value in values]
+        if len(values) > 1 and pd.Series(np.concatenate(distinct)).duplicated().sum() > 4:
+            raise InputError(
+                f"the files hold several series for the same times: '{title}' is "
+                f"{', '.join(values[:6])}. Narrow 'file' to one of them."
+            )
 
 
 def _unit_warnings(site: Site, series: Series) -> list[str]:
     """A column's title often names its unit. If that disagrees with `unit`, one is wrong."""
     given = conversion(series.unit, None, site.currency)
-    for titled in re.findall(r"[^\s\[\]()_,]+", series.column) if series.scale == 1 else ():
+    for titled in (
+        re.findall(r"[^\s\[\]()_,]+", " ".join(series.columns)) if series.scale == 1 else ()
+    ):
         try:
             found = conversion(titled, None, site.currency)
         except ValueError:

@@ -1,17 +1,27 @@
 """The ingest stage: find each series' files and read them."""
 
 import glob
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from tasks.errors import InputError, PassingError
-from tasks.ingest.scan import cached_scan
+from tasks.ingest.cache import scans_of
+from tasks.ingest.scan import Scan
 from tasks.ingest.series import Ingested, join_scans
 from tasks.site.schema import Site
 from tasks.site.series import Series
 from tasks.text import check_size, read_bytes
+
+
+@dataclass(frozen=True)
+class Held:
+    """What the warehouse knows of the series already."""
+
+    guesses: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by series and key
+    is_needed: Callable[[str, date], bool] = lambda series, day: True
 
 
 def ingest(
@@ -20,6 +30,7 @@ def ingest(
     dates: list[date],
     cache: Path | None = None,
     faults: dict[str, Exception] | None = None,
+    held: Held | None = None,
 ) -> dict[str, Ingested]:
     """Every series of the site at `path`. Files are read whole; a `url` only for `dates`.
 
@@ -28,7 +39,7 @@ def ingest(
     ingested = {}
     for name in site.series:
         try:
-            ingested[name] = _ingest_series(site, name, path.parent, dates, cache)
+            ingested[name] = _ingest_series(site, name, path.parent, dates, cache, held or Held())
         except (InputError, PassingError) as error:
             kind = PassingError if isinstance(error, PassingError) else InputError
             fault = kind(f"{path}: series.{name}: {error}")
@@ -39,20 +50,24 @@ def ingest(
 
 
 def _ingest_series(
-    site: Site, name: str, folder: Path, dates: list[date], cache: Path | None
+    site: Site, name: str, folder: Path, dates: list[date], cache: Path | None, held: Held
 ) -> Ingested:
-    series, warnings = site.series[name], list[str]()
-    if series.url:
-        from tasks.ingest.download import download_all
-
-        downloads, warnings = download_all(series, dates, cache)
-        contents: Iterator[tuple[str, bytes]] = iter(downloads.items())
-    else:
-        contents = _read_files(series, folder)
+    series, remembered = site.series[name], held.guesses.get(name, {})
     zone = series.timezone or site.timezone
-    scans = [cached_scan(content, label, series, zone, cache) for label, content in contents]
-    joined = join_scans(site, name, scans)
-    return replace(joined, warnings=warnings + joined.warnings)
+
+    def read(content: bytes, label: str) -> list[Scan]:
+        return scans_of(content, label, series, zone, cache, remembered.get("decimal"))
+
+    if not series.url:
+        scans = [
+            own for label, content in _read_files(series, folder) for own in read(content, label)
+        ]
+        return join_scans(site, name, scans, remembered)
+    from tasks.ingest.download import Feed  # slow to import
+
+    feed = Feed(series, site.timezone, cache, read, partial(held.is_needed, name))
+    joined = join_scans(site, name, feed.download(dates), remembered)
+    return replace(joined, warnings=feed.warnings + joined.warnings)
 
 
 def site_path(folder: Path, written: str) -> Path:

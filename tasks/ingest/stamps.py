@@ -5,7 +5,7 @@ A long file has few different dates and fewer times, so each is parsed only once
 
 import re
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -31,6 +31,8 @@ TIME = re.compile(
 )
 # What follows the start in "00:00 - 00:15", "00:00 to 01.01.2020 00:15" and ISO's "start/end".
 INTERVAL_END = r"(?:\s+(?:-|to|bis)\s+|\s*–\s*|/\d{4}-).*$"
+NUMBERED = "numbered"  # periods, each stamped with the time from midnight to its end
+USUAL_PERIOD_COUNTS = (24, 48, 96, 144, 288, 1440)
 
 
 @dataclass(frozen=True)
@@ -39,18 +41,20 @@ class Stamps:
     date_code: Integers  # for each row, its place in `dates`
     seconds: Floats  # after midnight; NaN where the stamp cannot be read
     offset_seconds: Floats  # NaN where the stamp has none
-    marks: str = ""  # "start" or "end", when the stamps themselves say
+    marks: str = ""  # "start" or "end", when the stamps themselves say; or NUMBERED
     guess: str = ""
+    is_marked: Flags | None = None  # where a row says that it is the repeated hour's second pass
 
     @property
     def is_read(self) -> Flags:
         return ~np.isnan(self.seconds)
 
-    def __getitem__(self, rows: Flags) -> "Stamps":
+    def __getitem__(self, rows: Flags | Integers) -> "Stamps":
         code, used = pd.factorize(self.date_code[rows])
         dates = [self.dates[number] for number in used]
         seconds, offsets = self.seconds[rows], self.offset_seconds[rows]
-        return replace(self, dates=dates, date_code=code, seconds=seconds, offset_seconds=offsets)
+        is_marked = None if self.is_marked is None else self.is_marked[rows]
+        return Stamps(dates, code, seconds, offsets, self.marks, self.guess, is_marked)
 
 
 def read_stamps(column: pd.Series, timezone: str, pattern: str | None = None) -> Stamps:
@@ -89,6 +93,15 @@ def read_date_and_time(dates: pd.Series, times: pd.Series, timezone: str) -> Sta
     written = pd.Series(np.array(days.dates, dtype=object)[days.date_code], dtype="str")
     stamps = _combine(written, starts.replace("", "no time"), timezone)
     return replace(stamps, marks=marks)
+
+
+def period_seconds(highest: float, resolution: timedelta | None) -> float:
+    """The length of a day's numbered periods, NaN if their count does not tell."""
+    if resolution:
+        return resolution.total_seconds()
+    # A day has 23 to 25 hours.
+    counts = [count for count in USUAL_PERIOD_COUNTS if abs(highest - count) <= count / 24]
+    return DAY / counts[0] if counts else np.nan
 
 
 def time_of_day(text: str, timezone: str) -> tuple[float, float]:

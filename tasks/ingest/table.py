@@ -1,14 +1,21 @@
 """A user's table, whatever it was saved as."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 
 from tasks.errors import InputError, suggest
+from tasks.ingest.dates import readings_of
 from tasks.text import folded
 
 HEADER_SEARCH_ROWS = 500
+TITLE_ROWS = 3  # a row of units or of codes may stand between the header and the data
+
+
+class MissingColumnError(InputError):
+    header: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -22,6 +29,10 @@ class Table:
     guesses: list[str] = field(default_factory=list)
     # In a workbook column that mixes numbers and text, the cells that were stored as numbers.
     stored_numbers: dict[int, pd.Series] = field(default_factory=dict)
+    units: dict[int, str] = field(default_factory=dict)  # where the format states them
+    values_at: int | None = None  # where the format has only one column of values
+    is_workbook: bool = False
+    warnings: list[str] = field(default_factory=list)
 
     def has(self, name: str) -> bool:
         return folded(name) in map(folded, self.header)
@@ -45,8 +56,21 @@ class Table:
 
 
 def missing_column(label: str, name: str, header: Iterable[str]) -> InputError:
-    hint = suggest(name, [title for title in header if title])
-    return InputError(f"{label} has no column '{name}'. {hint}")
+    titles = [title for title in header if title]
+    error = MissingColumnError(f"{label} has no column '{name}'. {suggest(name, titles)}")
+    error.header = titles
+    return error
+
+
+def table_of(label: str, frame: pd.DataFrame, wanted: Sequence[str]) -> Table:
+    """From a format that names its columns itself."""
+    header = [str(title) for title in frame.columns]
+    find_header(label, [[header]], wanted)
+    cells = frame.set_axis(pd.RangeIndex(len(header)), axis=1)
+    cells.index = pd.RangeIndex(1, len(cells) + 1)
+    for position in cells.select_dtypes(exclude=["number", "datetime", "datetimetz"]):
+        cells[position] = cells[position].astype("str").fillna("").str.strip()
+    return Table(label, header, cells)
 
 
 def find_header(
@@ -66,12 +90,37 @@ def find_header(
     ]
     if not any(score[1] for score in scores):
         raise InputError(f"{label} is empty. Export it again.")
-    _, _, number, reading = max(scores)
+    matches, _, number, reading = max(scores)
+    if not matches and (above := _row_above_dates(readings)):
+        reading, number = -above[0], -above[1]
     header = [str(cell).strip() for cell in readings[-reading][-number]]
     for name in wanted:
         if folded(name) not in map(folded, header):
             raise missing_column(label, name, header)
     return -reading, -number
+
+
+def _row_above_dates(readings: Sequence[Sequence[Sequence[object]]]) -> tuple[int, int] | None:
+    """With no name to go by, the header is the fullest row just above the first run of dates."""
+    found = []
+    for reading, rows in enumerate(readings):
+        filled = [n for n, row in enumerate(rows[:60]) if any(str(cell).strip() for cell in row)]
+        dated = [
+            {place for place, cell in enumerate(rows[n][:12]) if _starts_with_date(str(cell))}
+            for n in filled
+        ]
+        for at in range(1, len(filled) - 1):
+            if len(rows[filled[at]]) > 1 and set.intersection(*dated[at : at + 4]):
+                for number in filled[max(at - TITLE_ROWS, 0) : at]:
+                    width = sum(bool(str(cell).strip()) for cell in rows[number])
+                    fits = abs(len(rows[number]) - len(rows[filled[at]])) <= 1
+                    found.append((fits, width, -number, -reading))
+                break
+    return (-max(found)[3], -max(found)[2]) if found else None
+
+
+def _starts_with_date(cell: str) -> bool:
+    return bool(readings_of(re.split(r"[ T]\d\d?:", cell.strip()[:40])[0]))
 
 
 def without_clutter(cells: pd.DataFrame, header: list[str]) -> pd.DataFrame:

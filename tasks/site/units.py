@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -111,3 +112,30 @@ def _recognise(unit: str, currency: str) -> tuple[Kind, Conversion]:
             f"the unit in {currency} and give the exchange rate as 'scale'"
         )
     return Kind.PRICE, Conversion(worth / KILOWATT_HOURS[energy], f"{currency}/kWh")
+
+
+def ratio(unit: str, wanted: str) -> float | None:
+    """The factor from one unit to another, if both measure the same thing in the same way."""
+    if _folded(unit) == _folded(wanted):
+        return 1.0
+    money = _folded(wanted).partition("/")[0]
+    currencies = SYMBOLS.get(money) or HUNDREDTHS.get(money) or {money.upper()}
+    for currency in sorted(currencies):
+        with suppress(ValueError):
+            (kind, one), (_, other) = _recognise(unit, currency), _recognise(wanted, currency)
+            if kind is not Kind.OTHER and (one.unit, one.is_energy) == (
+                other.unit,
+                other.is_energy,
+            ):
+                return one.factor / other.factor
+    return None
+
+
+def kind_of_unit(unit: str) -> Kind:
+    """What a unit measures, in whatever currency."""
+    money = _folded(unit).partition("/")[0]
+    is_money = len(money) == 3 or money in SYMBOLS or money in HUNDREDTHS
+    try:
+        return _recognise(unit, "")[0]
+    except ValueError:
+        return Kind.PRICE if is_money else Kind.OTHER

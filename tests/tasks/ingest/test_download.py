@@ -1,13 +1,19 @@
+import gzip
+import json
+import re
+import shutil
 import threading
 import time
-from datetime import date
+import tomllib
+from datetime import date, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import pandas as pd
 import pytest
 
 from tasks.errors import InputError, PassingError
 from tasks.ingest import download
-from tests.support import meter, read_series
+from tests.support import blocks, cli, meter, read_series, set_clock, utc
 
 DATES = [date(2025, 1, 1), date(2025, 1, 2)]
 
@@ -20,9 +26,14 @@ def server(monkeypatch):
             answer, day = served.answers.pop(0) if served.answers else 200, self.path[1:11]
             if answer == "silence":
                 return time.sleep(0.6)
-            self.send_response(answer)
+            answer = served.reply(self.path) or answer
+            status, headers, body = answer if isinstance(answer, tuple) else (answer, {}, None)
+            self.send_response(status)
+            for name, value in headers.items():
+                self.send_header(name, value)
             self.end_headers()
-            return self.wfile.write(meter(day, day).to_csv().encode())
+            body = meter(day, day).to_csv() if body is None else body
+            return self.wfile.write(body.encode() if isinstance(body, str) else body)
 
         def log_message(self, *_):
             pass
@@ -31,7 +42,7 @@ def server(monkeypatch):
     monkeypatch.setenv("METER_TOKEN", "s3cret")
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as served:
-        served.seen, served.answers = [], []
+        served.seen, served.answers, served.reply = [], [], lambda path: None
         served.url = f"http://127.0.0.1:{served.server_port}/{{date:%Y-%m-%d}}.csv"
         threading.Thread(target=served.serve_forever, args=[0.01], daemon=True).start()
         yield served
@@ -39,7 +50,8 @@ def server(monkeypatch):
 
 
 def fetch(folder, url, **keys):
-    return read_series(folder, url=url, column="power", dates=DATES, cache=folder, **keys)
+    keys = {"column": "power", "dates": DATES, "cache": None} | keys
+    return read_series(folder, url=url, **keys)
 
 
 def test_passing_faults_are_retried(server, tmp_path, monkeypatch):
@@ -68,13 +80,181 @@ def test_bad_requests_are_not_retried_and_never_show_the_token(server, tmp_path)
         fetch(tmp_path, f"file://{tmp_path}/data.csv")
 
 
-def test_a_missing_date_is_a_gap_unless_it_came_before(server, tmp_path):
-    server.answers = [200, 404]
-    assert len(fetch(tmp_path, server.url).readings) == 24
-    server.answers = [404, 200]
-    again = fetch(tmp_path, server.url)
-    assert len(again.readings) == 48
-    assert "earlier copy" in again.warnings[0]
+@pytest.mark.parametrize(
+    "bad",
+    [
+        404,
+        400,
+        500,
+        (200, {}, ""),
+        (200, {}, "<html><body>Log in</body></html>"),
+        (200, {}, "time,power\n"),
+        (200, {}, "oops"),
+    ],
+    ids=str,
+)
+def test_a_bad_reply_never_replaces_a_good_one(bad, server, tmp_path, monkeypatch):
+    set_clock(monkeypatch, "2025-01-01 12:00")
+    assert len(fetch(tmp_path, server.url, cache=tmp_path).readings) == 48
+    server.reply = lambda path: bad
+    for _ in range(2):
+        again = fetch(tmp_path, server.url, cache=tmp_path)
+        assert len(again.readings) == 48 and again.warnings
+
+
+def test_only_finished_dates_are_not_fetched_again(server, tmp_path):
+    half = meter("2025-01-02", "2025-01-02")[:12].to_csv()
+    server.answers = [200, (200, {}, half)]
+    counts = [len(fetch(tmp_path, server.url, cache=tmp_path).readings) for _ in range(3)]
+    assert (counts, len(server.seen)) == ([36, 48, 48], 3)
+
+
+@pytest.mark.parametrize("body", ["", "<!DOCTYPE html><html><body>Maintenance</body></html>"])
+def test_an_empty_reply_or_a_web_page_is_a_passing_fault(body, server, tmp_path):
+    server.answers = [(200, {}, body)] * 3
+    assert len(fetch(tmp_path, server.url).readings) == 48
+    server.answers = [(200, {}, body)] * 4
+    with pytest.raises(PassingError):
+        fetch(tmp_path, server.url)
+
+
+def test_retry_after_is_honoured(server, tmp_path, monkeypatch):
+    monkeypatch.setattr(time, "sleep", (waits := []).append)
+    server.answers = [(429, {"Retry-After": "7"}, "")]
+    assert len(fetch(tmp_path, server.url).readings) == 48 and waits == [7]
+    server.answers = [(429, {"Retry-After": "3600"}, "")]
+    with pytest.raises(PassingError, match="429"):
+        fetch(tmp_path, server.url)
+    assert waits == [7]
+
+
+def test_pages_are_followed_on_the_same_host_only(server, tmp_path):
+    first = (
+        200,
+        {"Link": '</2025-01-02.csv>; rel="next"', "Content-Encoding": "gzip"},
+        gzip.compress(meter("2025-01-01", "2025-01-01").to_csv().encode()),
+    )
+    server.answers = [first]
+    assert len(fetch(tmp_path, server.url, dates=DATES[:1]).readings) == 48
+    elsewhere = f"<http://localhost:{server.server_port}/2025-01-02.csv>; rel=next"
+    server.answers, server.seen[:] = [(200, {"Link": elsewhere}, None)], []
+    with pytest.raises(InputError, match="another host"):
+        fetch(tmp_path, server.url, dates=DATES[:1])
+    assert len(server.seen) == 1
+
+
+def test_an_echoed_token_is_neither_kept_nor_shown(server, tmp_path):
+    keys = {"token_env": "METER_TOKEN", "cache": tmp_path}
+    server.answers = [(200, {}, "error,key s3cret is unknown\n")]
+    with pytest.raises(InputError, match="xxxxxx is unknown"):
+        fetch(tmp_path, server.url, **keys)
+    echo = "# asked with s3cret\n" + meter("2025-01-01", "2025-01-01").to_csv()
+    server.answers = [(200, {}, gzip.compress(echo.encode()))]
+    fetch(tmp_path, server.url, **keys)
+    kept = [file.read_bytes() for file in tmp_path.glob("*.final")]
+    assert any(b"asked with xxxxxx" in content for content in kept)
+
+
+def test_a_date_that_is_not_needed_or_is_held_may_fail(server, site):
+    site.edit('file = "meter.csv"', f'url = "{server.url}"')
+    server.reply = lambda path: path >= "/2025-01-21" and 400
+    site.run("2025-01-20", "--method=nominal")
+    shutil.rmtree(site.folder / ".hedgewatt")
+    server.reply = lambda path: path.startswith("/2025-01-15") and 400
+    site.run("2025-01-20", "--method=nominal")
+    server.reply = lambda path: path.startswith("/2025-01-22") and 400
+    assert "400" in cli("run", site.path, "--date=2025-01-24", "--no-prefect", code=2).stderr
+
+
+def recipe(name, server):
+    """The manual's table, with its host replaced by the local server."""
+    [text] = [block for block in blocks("docs/feeds.md", "toml") if name in block]
+    return re.sub(r"https://[^/]+", f"http://127.0.0.1:{server.server_port}", text)
+
+
+def hours_of(path, key):
+    return pd.date_range(re.search(rf"{key}=([\d-]{{10}})", path)[1], periods=24, freq="1h")
+
+
+def open_meteo(path, degrees):
+    hourly = {
+        "time": list(hours_of(path, "start_date").strftime("%Y-%m-%dT%H:%M")),
+        "temperature_2m": [degrees] * 24,
+    }
+    facts = {
+        "utc_offset_seconds": 0,
+        "timezone": "GMT",
+        "hourly_units": {"time": "iso8601", "temperature_2m": "°C"},
+    }
+    return 200, {}, json.dumps(facts | {"hourly": hourly})
+
+
+def energy_charts(path):
+    seconds = hours_of(path, "start").as_unit("s").asi8.tolist()
+    return (
+        200,
+        {},
+        json.dumps(
+            {
+                "license_info": "CC BY 4.0",
+                "unix_seconds": seconds,
+                "price": [200] * 24,
+                "unit": "EUR / MWh",
+                "deprecated": False,
+            }
+        ),
+    )
+
+
+def octopus(path):
+    rates = [
+        {
+            "value_exc_vat": 19,
+            "value_inc_vat": 20,
+            "valid_from": f"{t:%Y-%m-%dT%H:%M:%SZ}",
+            "valid_to": f"{t + pd.Timedelta('1h'):%Y-%m-%dT%H:%M:%SZ}",
+            "payment_method": None,
+        }
+        for t in hours_of(path, "period_from")[::-1]
+    ]
+    return 200, {}, json.dumps({"count": 24, "next": None, "previous": None, "results": rates})
+
+
+@pytest.mark.parametrize(
+    ("name", "reply", "currency", "value"),
+    [
+        ("open-meteo", lambda path: open_meteo(path, 0.2), "EUR", 0.2),
+        ("energy-charts", energy_charts, "EUR", 0.2),
+        ("octopus", octopus, "GBP", 0.2),
+    ],
+)
+def test_the_manuals_recipes(name, reply, currency, value, server, tmp_path):
+    server.reply = reply
+    [keys] = tomllib.loads(recipe(name, server))["series"].values()
+    readings = read_series(tmp_path, currency=currency, dates=DATES, **keys).readings
+    assert (utc(readings.start[:1]), len(readings)) == (["2025-01-01 00:00"], 48)
+    assert readings.value == pytest.approx(value)
+
+
+def test_a_later_download_leaves_a_forecast_as_it_was(server, site):
+    site.add(recipe("open-meteo", server))
+    today = date.today()
+    site.save(meter(today - timedelta(20), today))
+    for degrees in (5, 9):
+        server.reply = lambda path, degrees=degrees: open_meteo(path, degrees)
+        said = cli(
+            "run",
+            site.path,
+            "--date",
+            today - timedelta(degrees // 3),
+            "--method=nominal",
+            "--no-prefect",
+        ).stderr
+        shutil.rmtree(site.folder / ".hedgewatt")
+    assert site.sql(
+        "SELECT DISTINCT value FROM observations WHERE series = 'temperature' AND time > now() - INTERVAL 10 DAY"
+    ) == [(5,)]
+    assert "first fetched after the event" in " ".join(said.split())
 
 
 def test_runs_keep_what_they_downloaded_but_never_the_token(server, site):
