@@ -14,6 +14,7 @@ from tasks.ingest.plant_table import PlantTable
 from tasks.ingest.stage import site_path
 from tasks.models.district import site as settings
 
+BUS_OPTIONS = ("load_kvar", "min_pu", "max_pu")
 LIMITS = ("supply_min_c", "supply_max_c", "return_min_c", "return_max_c")
 PIPE_SIZES = ("mass_flow_kg_s", "length_m", "diameter_mm", "heat_loss_w_per_mk")
 
@@ -55,8 +56,10 @@ def read_feeder(folder: Path, given: settings.Feeder) -> tuple[Feeder, np.ndarra
 
 
 def _from_tables(folder: Path, given: settings.Feeder) -> FeederParts:
-    buses = PlantTable.read(folder, given.buses or "", ("bus", "load_kw"), given)
-    lines = PlantTable.read(folder, given.lines or "", ("from", "to", "r_ohm", "x_ohm"), given)
+    buses = PlantTable.read(folder, given.buses or "", ("bus", "load_kw"), given, BUS_OPTIONS)
+    lines = PlantTable.read(
+        folder, given.lines or "", ("from", "to", "r_ohm", "x_ohm"), given, ["max_kw"]
+    )
     names, max_kw = buses.names("bus"), lines.numbers("max_kw", np.inf)
     lines.require(
         (lines.numbers("r_ohm") >= 0) & (max_kw > 0), "'r_ohm' and 'max_kw' must be positive."
@@ -100,7 +103,9 @@ def _from_case(path: Path) -> FeederParts:
 
 def read_heat_network(folder: Path, given: settings.HeatNetwork) -> tuple[HeatNetwork, Floats]:
     """The network, and each node's listed load."""
-    nodes = PlantTable.read(folder, given.nodes, ("node", "mass_flow_kg_s", *LIMITS), given)
+    nodes = PlantTable.read(
+        folder, given.nodes, ("node", "mass_flow_kg_s", "heat_load_kw", *LIMITS), given
+    )
     pipes = PlantTable.read(folder, given.pipes, ("from_node", "to_node", *PIPE_SIZES), given)
     flow, length, diameter, loss = (pipes.numbers(name) for name in PIPE_SIZES)
     pipes.require(
@@ -124,8 +129,7 @@ def read_heat_network(folder: Path, given: settings.HeatNetwork) -> tuple[HeatNe
 
 def _read_nodes(nodes: PlantTable) -> tuple[Floats, Floats, Floats]:
     """Each node's load in kW, its own flow, and its temperature limits."""
-    is_in_mw = nodes.table.has("heat_load_mw")
-    load = 1e3 * nodes.numbers("heat_load_mw") if is_in_mw else nodes.numbers("heat_load_kw")
+    load = nodes.numbers("heat_load_kw")
     flow = nodes.numbers("mass_flow_kg_s")
     ends = np.array([nodes.numbers(name) for name in LIMITS])
     nodes.require(

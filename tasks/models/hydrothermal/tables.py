@@ -26,6 +26,8 @@ ZERO_BY_DEFAULT = (
 )
 RESERVOIR_COLUMNS = ("reservoir", "min_mm3", "max_mm3", "initial_mm3", "inflow")
 FREE_BY_DEFAULT = ("ramp_up_mw_per_hour", "ramp_down_mw_per_hour", "max_flow_m3s")
+RESERVOIR_OPTIONS = ("final_mm3", "downstream", "travel_hours", "inflow_scale")
+UNIT_OPTIONS = ("bus", "reservoir", "initially_on", *ZERO_BY_DEFAULT, *FREE_BY_DEFAULT)
 
 
 @dataclass(frozen=True)
@@ -40,12 +42,17 @@ class Plant:
 def build_plant(site: Site, folder: Path) -> Plant:
     given = site.system
     buses, load, lines = _read_network(site, folder)
-    table = PlantTable.read(folder, given.reservoirs, RESERVOIR_COLUMNS, given)
+    table = PlantTable.read(
+        folder, given.reservoirs, RESERVOIR_COLUMNS, given, RESERVOIR_OPTIONS, site.currency
+    )
     reservoirs = _read_reservoirs(table, site.step_seconds)
     share = _inflow_shares(table, site.inflows)
     columns = ("unit", "max_mw", "bus") if len(buses) > 1 else ("unit", "max_mw")
-    listed = PlantTable.read(folder, given.units, columns, given)
-    curves = PlantTable.read(folder, given.curves, ("unit", "slope", "intercept"), given)
+    options = [name for name in UNIT_OPTIONS if name not in columns]
+    listed = PlantTable.read(folder, given.units, columns, given, options, site.currency)
+    curves = PlantTable.read(
+        folder, given.curves, ("unit", "slope", "intercept"), given, (), site.currency
+    )
     units = _read_units(listed, curves, buses, [reservoir.name for reservoir in reservoirs])
     prices = _penalties(site, units, reservoirs)
     system = System(
@@ -114,7 +121,7 @@ def _read_network(site: Site, folder: Path) -> tuple[list[str], Floats, Lines]:
         most = np.where(branch["RATE_A"], branch["RATE_A"], np.inf)
     elif given.buses and given.lines:
         nodes = PlantTable.read(folder, given.buses, ("bus", "load_mw"), given)
-        lines = PlantTable.read(folder, given.lines, ("from", "to", "reactance"), given)
+        lines = PlantTable.read(folder, given.lines, ("from", "to", "reactance"), given, ["max_mw"])
         buses, load = nodes.names("bus"), nodes.numbers("load_mw")
         links = list(zip(lines.names("from"), lines.names("to"), strict=True))
         reactance, most = lines.numbers("reactance"), lines.numbers("max_mw", np.inf)

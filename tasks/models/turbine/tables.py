@@ -13,6 +13,7 @@ from tasks.models.turbine.site import ANY, Site
 from tasks.site.series import Layout
 
 COLUMNS = ("from", "to", "steps", "power_kw", "heat_kw", "fuel_kw")
+OPTIONAL = ("cost", "speed_krpm", "valve_pct")
 
 
 def build_plant(site: Site, folder: Path) -> Turbine:
@@ -21,7 +22,7 @@ def build_plant(site: Site, folder: Path) -> Turbine:
     costs = settings.model_dump(include={"start_cost", "move_cost"}, exclude_none=True)
     try:
         if settings.transitions:
-            plant = read_turbine(folder, settings.transitions, settings, efficiency)
+            plant = read_turbine(folder, settings.transitions, settings, efficiency, site.currency)
         else:
             plant = c65(settings.forbidden_krpm, efficiency, **costs)
     except (PlantError, InputError) as error:
@@ -33,8 +34,10 @@ def build_plant(site: Site, folder: Path) -> Turbine:
     return plant
 
 
-def read_turbine(folder: Path, file: str, layout: Layout, boiler_efficiency: float) -> Turbine:
-    table = PlantTable.read(folder, file, COLUMNS, layout)
+def read_turbine(
+    folder: Path, file: str, layout: Layout, boiler_efficiency: float, currency: str = ""
+) -> Turbine:
+    table = PlantTable.read(folder, file, COLUMNS, layout, OPTIONAL, currency)
     sources, targets = table.names("from"), table.names("to")
     steps, power, heat, fuel = (table.numbers(column) for column in COLUMNS[2:])
     cost = table.numbers("cost", default=0.0)

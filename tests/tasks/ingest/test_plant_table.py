@@ -4,11 +4,12 @@ import pandas as pd
 import pytest
 
 from tasks.errors import InputError
-from tasks.ingest.plant_table import PlantTable
+from tasks.ingest.plant_table import PlantTable, unread_columns
 from tasks.models.examples import write_example
 from tasks.models.model import load_plant
 from tasks.site.load import load_site
 from tasks.site.series import Layout
+from tests.support import Example, cli
 
 
 def read(folder, text, name="buses.csv"):
@@ -49,3 +50,50 @@ def test_tables_that_refer_to_each_other_agree_on_numbered_names(tmp_path):
     for name in ("buses.csv", "units.csv"):
         pd.read_csv(tmp_path / name).astype({"bus": float}).to_csv(tmp_path / name, index=False)
     assert load_plant(load_site(path), path).system.units == clean
+
+
+def units(folder, header, row="coal,90,30,40"):
+    (folder / "units.csv").write_text(f"{header}\n{row}\n")
+    optional = ["cost_per_mwh", "cost_per_hour", "min_mw", "start_cost"]
+    return PlantTable.read(folder, "units.csv", ["unit", "max_mw"], Layout(), optional, "USD")
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("unit,max_mw,Cost (USD/MWh),Min (MW)", "coal,90,30,40"),
+        ("Unit name,Pmax [kW],cost $/kWh,minimum_mw", "coal,90000,0.03,40"),
+        ("unit,max,cost,min\n,MW,$/MWh,kW", "coal,90,30,40000"),
+        ("unit,max_mw,cost_per_mwh,min_mw\n-,MW,USD/MWh,MW", "coal,90,30,40"),
+    ],
+)
+def test_a_name_with_a_unit_is_converted(header, row, tmp_path):
+    table = units(tmp_path, header, row)
+    found = [table.numbers(name, 0.0)[0] for name in ("max_mw", "cost_per_mwh", "min_mw")]
+    assert found == pytest.approx([90, 30, 40])
+
+
+@pytest.mark.parametrize("title", ["cost_per_mw", "Cost (EUR/MWh)", "cost", "strat_cost", "Min"])
+def test_a_name_that_is_not_certain_is_refused_until_it_is_a_note(title, tmp_path):
+    with pytest.raises(InputError, match="is not surely") as refusal:
+        units(tmp_path, f"unit,max_mw,{title}", "coal,90,30")
+    note = str(refusal.value).split("'")[-2]
+    assert units(tmp_path, f"unit,max_mw,{note}", "coal,90,30").numbers("cost_per_mwh", 0.0) == [0]
+
+
+def test_a_title_and_a_row_of_units_must_agree(tmp_path):
+    with pytest.raises(InputError, match="names one unit"):
+        units(tmp_path, "unit,max_mw\n,kW", "coal,90")
+
+
+def test_unread_columns_and_unused_series_are_named(tmp_path):
+    site = Example("microgrid", tmp_path / "a")
+    site.edit(
+        "[method.auto]",
+        '[series.sell]\nfile = "meter.csv"\ncolumn = "price"\nunit = "EUR/MWh"\nknown_ahead = true'
+        '\n[method.auto]\ncandidates = ["nominal"]',
+    )
+    assert "series.sell: neither" in cli("check", site.path).stderr
+    with unread_columns() as warnings:
+        units(tmp_path, "unit,max_mw,must_run,startup_cost")
+    assert len(warnings) == 1 and "column(s) 'must_run'." in warnings[0]
