@@ -2,12 +2,12 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 from flows.ledger import Ledger, choose_methods
 from flows.ledger.comparisons import comparison_of
-from flows.ledger.inputs import dates_between, load_inputs, warehouse_path
+from flows.ledger.inputs import Inputs, dates_between, load_inputs, warehouse_path
 from flows.ledger.outcomes import Backfill
 from flows.ledger.outputs import write_range_report
 from flows.runtime.lanes import drive, lanes_of
@@ -17,11 +17,13 @@ from tasks.errors import InputError
 from tasks.evaluate.totals import totals
 from tasks.evaluate.verdict import range_verdict
 from tasks.horizon import date_ranges
+from tasks.ingest.coverage import plannable_dates
 from tasks.plans import FAILED, Subject
 from tasks.site.load import load_site
-from tasks.site.schema import HINDSIGHT, Site
+from tasks.site.schema import HINDSIGHT, NOMINAL, Site
 from tasks.stored import notices_in
 
+MOST_OVERHANG = timedelta(62)
 Sites = Sequence[tuple[Path, Site]]
 
 
@@ -58,15 +60,20 @@ def backfill_sites(
         ends = site.horizon(dates[0]), site.horizon(dates[-1])
         sources = site.running(names), path, warehouse_path(path, request.warehouse)
         inputs = tracker.step(f"{site.name}: ingest", load_inputs, *sources, *ends, history_of)
+        if (within := _within_the_data(inputs, names, dates)) != dates:
+            outcome.warnings.append(
+                f"{site.name}: the range is clipped to the data, from {within[0]} to {within[-1]}."
+            )
+            dates, ends = within, (site.horizon(within[0]), site.horizon(within[-1]))
         ledger = Ledger(
             inputs,
-            first,
-            last,
+            dates[0],
+            min(last, dates[-1] + timedelta(site.horizon_days - 1)),
             flow_run=tracker.flow_run,
             is_independent=is_independent,
             spares_live=True,
         )
-        ledger.jobs.require_data(path, names, dates)
+        ledger.jobs.require_data(path, names, dates, inputs.series_warnings())
         outcome.warnings += [f"{site.name}: {text}" for text in inputs.warnings(*ends)]
         work.append((ledger, names, dates))
     with tracker.workers(request.threads, request.dask) as workers:
@@ -79,6 +86,20 @@ def backfill_sites(
     for ledger, names, dates in work:
         _summarise(ledger, names, dates, outcome, tracker)
     return outcome
+
+
+def _within_the_data(inputs: Inputs, names: list[str], dates: list[date]) -> list[date]:
+    """An end that is a little outside the data stays, so that its dates are reported as failed."""
+    site = inputs.site
+    usable = plannable_dates(site, {name: inputs.readings[name] for name in site.needs()})
+    asked = [name for name in names if name in site.methods] or [NOMINAL]
+    planned = [day for name in asked for day in usable[name]]
+    if not planned:
+        return dates
+    first, last = min(planned), max(usable[HINDSIGHT] or planned)
+    first = first if first - dates[0] > MOST_OVERHANG else date.min
+    last = last if dates[-1] - last > MOST_OVERHANG else date.max
+    return [day for day in dates if first <= day <= last] or dates[:1]
 
 
 def _summarise(
