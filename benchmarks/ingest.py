@@ -2,6 +2,7 @@
 
 import tempfile
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ from benchmarks.measure import Row, in_new_process, peak_megabytes, timed
 from tasks.ingest.stage import ingest
 from tasks.models.examples import write_example
 from tasks.site.load import parse_site, read_site
+from tests.support import read_series
+from tests.tasks.ingest import test_layouts as layouts
 
 
 def write(folder, years):
@@ -32,6 +35,33 @@ def load(path, cache):
     return timed(ingest, site, path, [], cache)[0], peak_megabytes() - before
 
 
+def layout_seconds(folder, years):
+    for name, write_as in LAYOUTS.items():
+        load = layouts.known("2010-01-01", 30 if name == "NEM12" else 15, years * 365, "Etc/GMT-10")
+        content, keys = write_as(load)
+        yield timed(partial(read_series, zone="Etc/GMT-10", **keys), folder, content)[0]
+
+
+def combined(layout, form):
+    def write_as(load):
+        rows, keys = layouts.LAYOUTS[layout](load)
+        return layouts.FORMATS[form](rows), keys
+
+    return write_as
+
+
+LAYOUTS = {
+    "A row for each day": combined("by_clock", "csv"),
+    "Settlement periods": combined("periods", "csv"),
+    "Year, month, day, hour and minute": combined("in_parts", "csv"),
+    "Two registers in rows": combined("tariff_rows", "csv"),
+    "JSON records": combined("offsets", "records"),
+    "An HTML table": combined("offsets", "html"),
+    "NEM12": lambda load: (layouts.nem12(load), {"column": "E1", "unit": "kWh"}),
+    "Green Button": lambda load: (layouts.green_button(load, [1]), {"unit": "kWh"}),
+}
+
+
 def measure():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -46,3 +76,9 @@ def measure():
     yield Row("The same file again", f"{again:.2f} s")
     growth = f"{more_seconds / seconds:.1f} times the time, {more_megabytes / megabytes:.1f} times the memory"
     yield Row("A hundred years", growth, "10 times")
+    with tempfile.TemporaryDirectory() as name:
+        short, long = (list(layout_seconds(Path(name), years)) for years in (1, 10))
+    for what, year, decade in zip(LAYOUTS, short, long, strict=True):
+        yield Row(
+            f"{what}, ten years", f"{decade:.1f} s, {decade / year:.0f} times one year", "10 s"
+        )
