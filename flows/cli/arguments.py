@@ -119,14 +119,29 @@ def demo(
 
 @app.command()
 def init(
-    example: Annotated[str, typer.Argument(metavar="EXAMPLE", help=" | ".join(MODELS))],
+    example: Annotated[str, typer.Argument(metavar="MODEL", help=" | ".join(MODELS))],
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    more_files: Annotated[list[Path] | None, typer.Argument(metavar="", hidden=True)] = None,
     until: Annotated[datetime.date | None, _date_option("--until", "By default today.")] = None,
+    files: Annotated[
+        list[Path] | None,
+        typer.Option("--from", metavar="FILE...", help="Draft the series from your own files."),
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="With --from. By default this computer's.")
+    ] = None,
 ) -> None:
-    """Write an example site file and generated data."""
-    from flows.cli.examples import init
+    """Write an example site with generated data, or draft one from your own files."""
+    from flows.cli.examples import draft, init
 
-    _call(lambda terminal: init(terminal, example, folder, until))
+    if more_files and not files:
+        raise typer.BadParameter("put --from before the files")
+    if files:
+        _call(
+            lambda terminal: draft(terminal, example, folder, files + (more_files or []), timezone)
+        )
+    else:
+        _call(lambda terminal: init(terminal, example, folder, until))
 
 
 @app.command()

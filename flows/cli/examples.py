@@ -25,6 +25,15 @@ def init(terminal: Terminal, example: str, folder: Path, until: date | None) -> 
     return 0
 
 
+def draft(terminal: Terminal, model: str, folder: Path, files: list[Path], zone: str | None) -> int:
+    from tasks.models.drafts import write_draft  # slow to import
+
+    site = write_draft(model, folder, files, zone)
+    terminal.say(f"Wrote {site}. Check its guesses, put in your plant's figures, and then:")
+    terminal.say(f"  hedgewatt check {shlex.quote(str(site))}")
+    return 0
+
+
 def demo(terminal: Terminal, folder: Path, no_prefect: bool) -> int:
     from flows.cli.backfill import backfill_outcome, show_backfill
     from flows.cli.run import run

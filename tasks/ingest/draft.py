@@ -1,0 +1,167 @@
+"""Drafts of `[series]` tables, from a look at the user's own files."""
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from tasks.errors import InputError
+from tasks.ingest.cache import scans_of
+from tasks.ingest.guesses import Guesses, date_order, marks_end
+from tasks.ingest.numbers import is_number
+from tasks.ingest.packed import unpacked
+from tasks.ingest.registers import only_rises
+from tasks.ingest.scan import Scan, open_table
+from tasks.ingest.selection import TwoSeriesError
+from tasks.ingest.table import Table
+from tasks.ingest.time_columns import find_time_columns
+from tasks.ingest.titles import words
+from tasks.ingest.values import number_columns, stated_unit
+from tasks.ingest.wide import wide_layout
+from tasks.site.series import Series
+from tasks.site.units import Kind, kind_of_unit
+from tasks.text import read_bytes
+
+MOST_COLUMNS = 12
+ROLES = {
+    "price": r"price|preis|prix|tariff|lbmp|\blmp|spot",
+    "heat": r"heat|w[äa]rme|therm|steam",
+    "pv": r"\bpv|solar|photovolt",
+    "wind": r"wind",
+    "inflow": r"inflow|river|discharge|gauge",
+    "other": r"temp|export|inject|einspeis|\bb\d|volt|freq|\bsoc\b|\bid\b|cost|reactive|kvar",
+    "power": r"",
+}
+ROLE_OF_KIND = {Kind.PRICE: "price", Kind.FLOW: "inflow"}
+UNIT_WORDS = r"[^\s\[\](),;]+(?:\s?/\s?\w+)?"
+
+
+@dataclass(frozen=True)
+class Draft:
+    role: str  # the name that the series would have
+    keys: dict[str, Any]
+    comments: list[str] = field(default_factory=list)
+
+    def as_toml(self, name: str, is_used: bool) -> str:
+        keys = [f"{key} = {toml_value(value)}" for key, value in self.keys.items()]
+        table = [f"[series.{name}]", *keys]
+        comments = [
+            " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", text).split()) for text in self.comments
+        ]
+        lines = [f"# {text}" for text in comments] + (
+            table if is_used else [f"# {n}" for n in table]
+        )
+        return "\n".join(lines)
+
+
+def toml_value(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{toml_value(key)} = {toml_value(own)}" for key, own in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "")
+
+
+def drafts_of(path: Path, folder: Path, timezone: str, currency: str) -> Iterator[Draft]:
+    """One for each column of values. `folder` is where the site file will be."""
+    file = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    bare = Series(file=file, unit="kW")
+    content = read_bytes(path, bare.max_megabytes)
+    label, inner = max(unpacked(str(path), content, bare.max_megabytes), key=lambda f: len(f[1]))
+    table = open_table(inner, label, bare)
+    if table.cells.empty:
+        raise InputError(f"{path} has no rows. Export it again.")
+    if wide := wide_layout(table, bare):
+        columns = {wide.positions[0]: False}
+    elif table.values_at is not None:
+        columns = {table.values_at: False}
+    else:
+        stamps = find_time_columns(table, bare, timezone, [])
+        varying = [n for n in number_columns(table, stamps) if table.text(n).nunique() > 1]
+        columns = dict.fromkeys((varying or number_columns(table, stamps))[:MOST_COLUMNS], True)
+    if not columns:
+        raise InputError(f"{path} has no column of numbers. Check the export.")
+    for position, is_named in columns.items():
+        draft = _first_draft(table, position, path, currency, is_named)
+        draft = replace(draft, keys={"file": file} | draft.keys)
+        yield _tried(draft, content, str(path), timezone)
+
+
+def _first_draft(table: Table, position: int, path: Path, currency: str, is_named: bool) -> Draft:
+    title = table.header[position] if is_named else ""
+    first_cell = table.text(position).head(1)
+    sources = {
+        "the file says": stated_unit(table, position).iloc[0],
+        "the title says": title,
+        "the cells say": ""
+        if is_number(first_cell).all()
+        else re.sub(r"^[-\d.,]+", "", first_cell.iloc[0]),
+        "the file's name says": path.stem,
+    }
+    found = ((why, unit) for why, text in sources.items() if (unit := _unit_in(text)))
+    why, unit = next(found, ("", ""))
+    role = ROLE_OF_KIND.get(kind_of_unit(unit)) or _role(title, path.stem, has_power=bool(unit))
+    usual = {"price": f"{currency}/MWh", "inflow": "m3/s", "other": "-"}.get(
+        role, "kW" if is_named else "kWh"
+    )
+    said = (
+        f"Guess: the unit is {unit}, as {why}."
+        if unit
+        else f"CHECK: no unit is given, so {usual} is a guess."
+    )
+    keys: dict[str, Any] = ({"column": title} if is_named else {}) | {"unit": unit or usual}
+    keys |= {"known_ahead": True} if role == "price" else {}
+    return Draft(role, keys, [f"Guess: {title or path.name} is {role}.", said])
+
+
+def _role(title: str, file_name: str, has_power: bool) -> str:
+    roles = {r: p for r, p in ROLES.items() if not (has_power and r in ROLE_OF_KIND.values())}
+    if re.search(r"load|demand|consum|import|verbrauch", words(title)) and not re.search(
+        ROLES["heat"], words(title)
+    ):
+        return "power"
+    for text in (title, file_name):
+        if role := next((r for r, p in roles.items() if p and re.search(p, words(text))), None):
+            return role
+    return "power"
+
+
+def _unit_in(text: str) -> str:
+    text = re.sub(r"(?i)[_ ]per[_ ]", "/", text)
+    text = re.sub(r"(?i)(?<![a-z])(eur|usd|gbp|nok|sek|dkk|aud|chf|ct)_(?=[mk]wh)", r"\1/", text)
+    candidates = [word.replace(" ", "") for word in re.findall(UNIT_WORDS, text.replace("_", " "))]
+    return next((word for word in reversed(candidates) if kind_of_unit(word) is not Kind.OTHER), "")
+
+
+def _tried(draft: Draft, content: bytes, label: str, timezone: str) -> Draft:
+    """Read the file by the draft, and note what the reader guessed or could not."""
+    keys, comments, guesses = dict(draft.keys), list(draft.comments), Guesses()
+
+    def read() -> list[Scan]:
+        return scans_of(content, label, Series(**keys), timezone, None)
+
+    try:
+        try:
+            scans = read()
+        except TwoSeriesError as error:
+            keys["where"] = error.where
+            comments.append(f"CHECK: {error}")
+            scans = read()
+        if (
+            only_rises(scans[0].values)
+            and keys["unit"].lower().endswith("wh")
+            and "/" not in keys["unit"]
+        ):
+            keys["cumulative"] = True
+            comments.append("Guess: the values only rise, so this is a meter's register.")
+        guesses.sentences += scans[0].guesses
+        guesses.sentences.append(
+            f"stamps without an offset are in {scans[0].title_zone or timezone}"
+        )
+        marks_end(Series(**keys), scans, guesses)
+        date_order(Series(**keys), scans, guesses)
+    except InputError as error:
+        comments.append(f"CHECK: {error}")
+    return Draft(draft.role, keys, comments + [f"Guess: {text}." for text in guesses.sentences])
