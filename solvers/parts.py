@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import field
+from typing import Any
 
 import numpy as np
 
@@ -30,3 +32,8 @@ def require_known(
             raise PlantError(
                 f"the {link} from {start} to {end} names {kind} {name}, which is not listed"
             )
+
+
+def added(default: Any) -> Any:
+    """A field that earlier plants lack. At its default, it leaves their fingerprints alone."""
+    return field(default=default, metadata={"is_added": True})

@@ -24,7 +24,12 @@ def _pieces(value: object) -> Iterator[bytes]:
         yield f"{value.dtype}{value.shape}".encode()
         yield value.tobytes()
     elif dataclasses.is_dataclass(value):
-        yield from _pieces({f.name: getattr(value, f.name) for f in dataclasses.fields(value)})
+        given = {
+            each.name: getattr(value, each.name)
+            for each in dataclasses.fields(value)
+            if not each.metadata.get("is_added") or getattr(value, each.name) != each.default
+        }
+        yield from _pieces(given)
     elif isinstance(value, Mapping):
         yield from _pieces(sorted(value.items()))
     elif isinstance(value, list | tuple):
