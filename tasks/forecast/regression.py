@@ -14,6 +14,7 @@ from tasks.forecast.base import Forecast, Forecaster, from_errors
 from tasks.forecast.grid import Grid, trailing_means
 from tasks.forecast.history import History
 from tasks.site.fields import Name
+from tasks.site.tariff import public_holidays
 
 HOURS_PER_DAY, DAYS_PER_WEEK = 24, 7
 
@@ -61,12 +62,7 @@ class Regression(Forecaster):
     @field_validator("holidays")
     @classmethod
     def _is_country(cls, code: str) -> str:
-        try:
-            _holidays(code)
-        except NotImplementedError:
-            raise ValueError(
-                f"there is no holiday calendar for '{code}'. Give a code such as NO or US-NY"
-            ) from None
+        public_holidays(code)
         return code
 
     def input_series(self, spare: list[str]) -> list[str]:
@@ -89,18 +85,11 @@ class Regression(Forecaster):
 
     def _outside_features(self, history: History, grid: Grid) -> list[Floats]:
         """By [origin, place]. Each is measured from its own recent mean, as the target is."""
-        features = _calendar_features(grid, _holidays(self.holidays) if self.holidays else ())
+        features = _calendar_features(grid, public_holidays(self.holidays) if self.holidays else ())
         history.inputs_ahead()  # raises if an input does not cover the horizon
         for readings in history.inputs.values():
             features += _input_features(grid, grid.table(readings))
         return features
-
-
-def _holidays(code: str) -> Container:
-    import holidays
-
-    country, _, part = code.partition("-")
-    return holidays.country_holidays(country, subdiv=part or None)
 
 
 def _calendar_features(grid: Grid, holidays: Container) -> list[Floats]:

@@ -22,6 +22,7 @@ NOMINAL, HINDSIGHT = "nominal", "hindsight"
 Candidates = Mapping[str, Mapping[str, Any]]  # methods by name, as a site file would give them
 DEMANDS = {"power": "the demand for power", "heat": "the demand for heat"}
 PARTS = {Kind.POWER: "a load of its own", Kind.PRICE: "a price", Kind.FLOW: "an inflow"}
+PARTS |= {Kind.FLAG: "when a unit is available or must run", Kind.RATIO: "a heat pump's COP"}
 
 
 class Method(Section):
@@ -141,6 +142,10 @@ class Site(Section):
     def marks(self, horizon: Horizon, reading_seconds: Mapping[str, int]) -> Integers:
         """The instants, besides its steps and readings, at which a fine settlement must break."""
         return horizon.edges
+
+    def billing_start(self, day: date) -> date:
+        """The first date of the billing period that holds this one."""
+        return day.replace(day=1)
 
     def recent_days(self, method: Method) -> int:
         """How many past days its solver wants to see, besides the forecast."""

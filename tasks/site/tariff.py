@@ -1,18 +1,20 @@
 """`[grid]`, `[fuel]` and `[boiler]`, and the prices that they give over a horizon."""
 
 import re
-from collections.abc import Mapping
-from typing import Annotated, Literal, get_args
+from collections.abc import Container, Mapping, Sequence
+from datetime import date
+from functools import cache
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from solvers.arrays import Flags, Floats, Integers
 from tasks.horizon import DAY, Horizon, wall_clock
-from tasks.site.fields import Section
+from tasks.site.fields import Fraction, Name, NonNegative, Positive, Section
 
 Price = float | str
-Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun", "holiday"]
 Values = Mapping[str, Floats]
 
 
@@ -30,28 +32,120 @@ def _valid_span(hours: str) -> str:
     return hours
 
 
-class Period(Section):
+@cache
+def public_holidays(code: str) -> Container[date]:
+    import holidays  # slow to import
+
+    country, _, part = code.partition("-")
+    try:
+        return holidays.country_holidays(country, subdiv=part or None)
+    except NotImplementedError:
+        raise ValueError(
+            f"there is no holiday calendar for '{code}'. Give a code such as NO or US-NY"
+        ) from None
+
+
+def _as_list(given: object) -> object:
+    """A date that has been through JSON is text."""
+    listed = given if isinstance(given, list) else [given]
+    return [date.fromisoformat(x) if isinstance(x, str) and x[:1].isdigit() else x for x in listed]
+
+
+def _known_holidays(entries: list[str | date]) -> list[str | date]:
+    for code in (entry for entry in entries if isinstance(entry, str)):
+        public_holidays(code)
+    return entries
+
+
+def _are_holidays(days: Integers, entries: Sequence[str | date]) -> Flags:
+    calendars = [public_holidays(entry) if isinstance(entry, str) else {entry} for entry in entries]
+    distinct, place = np.unique(days, return_inverse=True)
+    dates = distinct.astype("datetime64[D]").tolist()
+    return np.array([any(day in own for own in calendars) for day in dates])[place]
+
+
+Holidays = Annotated[list[str | date], BeforeValidator(_as_list), AfterValidator(_known_holidays)]
+
+
+class When(Section):
     hours: Annotated[str, AfterValidator(_valid_span)] = "00:00-24:00"
     """A span of the local clock. It may cross midnight."""
     months: list[Annotated[int, Field(ge=1, le=12)]] | None = None
     """The months in which it applies. By default all."""
     weekdays: list[Weekday] | None = None
-    """The days on which it applies. By default all."""
+    """The days on which it applies. By default all. A public holiday counts as `sun` and as `holiday`."""
+    first_date: date | None = None
+    """The first date on which it applies."""
+    last_date: date | None = None
+    """The last date on which it applies."""
+    holidays: Holidays | None = None
+    """Its public holidays, if they are not those of `[grid]`."""
+    night_belongs_to: Literal["each-day", "first-day"] = "each-day"
+    """For a span across midnight. With `first-day`, Friday's `22:00-06:00` ends on Saturday morning.
+    With `each-day`, it is Friday until 06:00 and Friday from 22:00."""
+
+    def covers(self, clock: Integers, holidays: Sequence[str | date] = ()) -> Flags:
+        """`clock` is local time, in seconds from 1970."""
+        start, end = _span_seconds(self.hours)
+        inside = (clock - start) % DAY < ((end - start) % DAY or DAY)
+        days = (clock - start * (self.night_belongs_to == "first-day")) // DAY
+        inside &= self.is_in_season(days)
+        if self.weekdays is not None:
+            kinds = get_args(Weekday)
+            is_listed = np.isin(
+                (days + 3) % 7, [kinds.index(day) for day in self.weekdays]
+            )  # from a Thursday
+            if calendar := (holidays if self.holidays is None else self.holidays):
+                has_holidays = not {"sun", "holiday"}.isdisjoint(self.weekdays)
+                is_listed = np.where(_are_holidays(days, calendar), has_holidays, is_listed)
+            inside &= is_listed
+        return inside
+
+    def is_in_season(self, days: Integers) -> Flags:
+        """By its months and dates. `days` count from 1970."""
+        dates, inside = days.astype("datetime64[D]"), np.ones(len(days), bool)
+        if self.months is not None:
+            inside &= np.isin(dates.astype("datetime64[M]").astype(int) % 12 + 1, self.months)
+        if self.first_date:
+            inside &= dates >= np.datetime64(self.first_date)
+        if self.last_date:
+            inside &= dates <= np.datetime64(self.last_date)
+        return inside
+
+    def edges(self, horizon: Horizon) -> Integers:
+        minutes = np.arange(horizon.start, horizon.end, 60)
+        clock = wall_clock(minutes, horizon.timezone) % DAY
+        return minutes[np.isin(clock, [mark % DAY for mark in _span_seconds(self.hours)])]
+
+    @model_validator(mode="after")
+    def _check_dates(self) -> Self:
+        if self.first_date and self.last_date and self.last_date < self.first_date:
+            raise ValueError("'last_date' is before 'first_date'")
+        return self
+
+
+class Period(When):
     buy: Price | None = None
     """The buying price in this period."""
     sell: Price | None = None
     """The selling price in this period."""
 
-    def covers(self, clock: Integers) -> Flags:
-        start, end = _span_seconds(self.hours)
-        inside = (clock - start) % DAY < ((end - start) % DAY or DAY)
-        if self.months is not None:
-            month = clock.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12 + 1
-            inside &= np.isin(month, self.months)
-        if self.weekdays is not None:
-            weekday = (clock // DAY + 3) % 7  # 1970 began on a Thursday
-            inside &= np.isin(weekday, [get_args(Weekday).index(day) for day in self.weekdays])
-        return inside
+
+class DemandCharge(When):
+    name: Name
+    """Its name in the bill."""
+    price_per_kw: Positive
+    """The charge on each billing period's highest import within these hours and days."""
+    min_kw: NonNegative = 0.0
+    """The least demand that is billed."""
+    ratchet: Fraction = 0.0
+    """The share of the earlier periods' highest peak that is billed at least."""
+    ratchet_months: Annotated[int, Field(ge=1, le=60)] = 11
+    """How many earlier periods count."""
+    initial_peak_kw: NonNegative = 0.0
+    """This period's peak so far, when there is no earlier plan."""
+    earlier_peaks_kw: list[NonNegative] = []
+    """The peaks of the periods before that one, oldest first."""
 
 
 class Grid(Section):
@@ -63,6 +157,32 @@ class Grid(Section):
     """Added to `buy`, per kWh."""
     period: list[Period] = []
     """Time-of-use periods. A later period overrides an earlier one."""
+    holidays: Holidays = []
+    """Public holidays: a country such as `DE` or `US-NY`, or a list of countries and dates."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_demand_charges(cls, given: Any) -> Any:
+        for key in (
+            ("demand_charge", "monthly_peak_charge", "billing_day")
+            if isinstance(given, dict)
+            else ()
+        ):
+            if key in given and key not in cls.model_fields:
+                raise ValueError(
+                    f"'{key}' works only in the microgrid model. Remove it, or use that model"
+                )
+        return given
+
+    def timed(self) -> Sequence[When]:
+        return self.period
+
+    @model_validator(mode="after")
+    def _check_holidays(self) -> Self:
+        for when in self.timed():
+            if "holiday" in (when.weekdays or ()) and not (self.holidays or when.holidays):
+                raise ValueError("'weekdays' lists holiday, so say which they are with 'holidays'")
+        return self
 
     def series_names(self) -> list[str]:
         parts: list[Grid | Period] = [self, *self.period]
@@ -96,7 +216,7 @@ class Grid(Section):
         for period in self.period:
             if (override := getattr(period, side)) is not None:
                 special = price_values(override, values, len(clock))
-                price = np.where(period.covers(clock), special, price)
+                price = np.where(period.covers(clock, self.holidays), special, price)
         return price
 
 

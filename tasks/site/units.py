@@ -16,6 +16,8 @@ class Kind(StrEnum):
     STORED = "stored energy"
     VOLUME = "stored water"
     STATUS = "on or off"
+    FLAG = "yes or no over time"
+    RATIO = "ratio"
     OTHER = "other"
 
 
@@ -63,6 +65,11 @@ def conversion(unit: str, kind: Kind | None, currency: str, cumulative: bool = F
     if kind is not None and kind in MOMENTARY:
         return _momentary(unit, kind)
     found, result = _recognise(unit, currency)
+    if kind in (Kind.FLAG, Kind.RATIO):
+        if found is not Kind.OTHER or _folded(unit) == PERCENT:
+            wanted = ON_OFF if kind is Kind.FLAG else "-"
+            raise ValueError(f'this series is a {kind}, so set unit = "{wanted}"')
+        return result
     if kind is not None and found is Kind.OTHER:
         known = ["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "MMBtu", "therms", "m3/s", "cfs"]
         prices = [f"{currency}/kWh", f"{currency}/MWh"]
