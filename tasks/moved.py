@@ -51,6 +51,8 @@ def new_homes() -> dict[str, list[str]]:
             f"{home}.{n}" for n in ("plan", "settle", "state", "tables")
         ]
         homes |= {f"tasks.solve.{model}_{n}": [f"{home}.{n}"] for n in ("schedule", "state")}
+    homes["tasks.site.microgrid"].append("tasks.models.microgrid.equipment")
+    homes["tasks.solve.microgrid"].append("tasks.models.microgrid.conditions")
     return homes
 
 

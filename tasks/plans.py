@@ -190,3 +190,8 @@ class Result:
         own = [self.plan.fallback.in_words(), *own] if self.plan.fallback else own
         own += self.settlement.details.warnings if self.settlement else []
         return shared + [f"{self.name}: {text}" for text in own]
+
+
+# A settlement's figures that end like this are the parts of its cost. Those of demand charges
+# begin with `DEMAND_PART`, and go on with the charge's name.
+BILL_SUFFIX, DEMAND_PART = "_cost", "demand:"

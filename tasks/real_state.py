@@ -8,7 +8,7 @@ import numpy as np
 from solvers.arrays import Floats
 from tasks.horizon import HOUR, Horizon, local_time
 from tasks.ingest.readings import Readings
-from tasks.models.gauges import PEAK, SLACK, Gauge, Known, Shows
+from tasks.models.gauges import SLACK, Gauge, Known, Shows
 from tasks.models.model import gauges_of, model_of
 from tasks.plans import Notice, State, Subject
 from tasks.site.units import PERCENT
@@ -33,8 +33,8 @@ class Look:
         gauging, gauges = model_of(site).gauging, gauges_of(site, plant)
         estimated = gauging.read(plant, self.estimate) if gauging else {}
         named = site.metered.levels | site.metered.status
-        if PEAK in gauges and (meter := site.metered.grid_series()):
-            named[PEAK] = meter
+        if meter := site.metered.grid_series():
+            named |= {name: meter for name, gauge in gauges.items() if gauge.shows is Shows.PEAK}
         for name, series in named.items():
             readings = self.terms.readings[series].ending_by(self.instant)
             if name not in gauges:  # the plant of an earlier date
@@ -48,7 +48,7 @@ class Look:
             elif gauges[name].shows is Shows.STATUS:
                 self._add_status(known, name, readings, gauges[name])
             elif gauging and gauging.metered_peak:
-                peak_kw, is_whole = gauging.metered_peak(site, self.horizon, readings)
+                peak_kw, is_whole = gauging.metered_peak(site, self.horizon, readings, name)
                 known.values[name] = peak_kw if is_whole else max(peak_kw, estimated[name])
         return known, [Notice(text, Subject.INPUTS) for text in texts]
 

@@ -37,7 +37,7 @@ class Subproblem:
                 "Benders' method needs selling to pay no more than buying. Use the default"
             )
         price = 100 * shortage_price(fleet.plant, conditions)
-        self.slack = np.ravel(second.add_emergency(price, price))
+        self.slack = np.ravel([*second.add_emergency(price, price), *second.excesses.values()])
         self.columns = copy.columns
         self.programme.charge(*second.costs)
 
@@ -61,9 +61,11 @@ def plan_benders(
     strategy: Strategy = FREE,
 ) -> Plan:
     """The same problem as `plan_kl`."""
-    fleet, limits = Fleet.of(plant, start), limits or Limits()
+    fleet, limits = Fleet.of(plant, start, scenarios), limits or Limits()
     if any(unit.ramp_kw_per_hour is not None for unit in plant.units):
         raise SolveError("Benders' method does not take ramps. Use the default algorithm")
+    if not all(unit.is_convex for unit in plant.units):
+        raise SolveError("Benders' method needs convex fuel curves. Use the default algorithm")
     search = Benders(fleet, scenarios, probabilities, radius, strategy)
     with suppress(TimeLimitError, InfeasibleError):
         search.run(limits)
@@ -91,7 +93,7 @@ class Benders:
         self.nominal = nominal
         self.radius = min(radius, -np.log(nominal[nominal > 0].min()))
         self.master = master = Programme()
-        self.first = add_first_stage(master, fleet, scenarios.hours, strategy)
+        self.first = add_first_stage(master, fleet, scenarios.hours, strategy, scenarios)
         forbid_cycling(master, fleet, self.first)
         self.first_costs = master.cost[self.first.columns]
         rows = np.eye(len(nominal))

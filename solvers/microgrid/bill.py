@@ -1,11 +1,12 @@
 """What a microgrid's flows cost."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.microgrid.plant import Conditions, Dispatch, Microgrid, Start
+from solvers.microgrid.plant import Conditions, Demand, Dispatch, Microgrid, Start
 from solvers.parts import column_of
 
 
@@ -16,10 +17,13 @@ class Bill:
     starts: float
     peak: float
     shortage: float
+    wear: float = 0.0
+    demand: dict[str, float] = field(default_factory=dict)  # by charge
 
     @property
     def total(self) -> float:
-        return self.energy + self.fuel + self.starts + self.peak + self.shortage
+        usual = self.energy + self.fuel + self.starts + self.peak + self.shortage
+        return usual + self.wear + sum(self.demand.values())
 
 
 def bill_of(
@@ -30,19 +34,29 @@ def bill_of(
     flows: Dispatch,
     peak_kw: float,
     shortage_prices: tuple[float, float],
+    discharge_kw: Floats | float = 0.0,
+    demands: Sequence[Demand] = (),
 ) -> Bill:
+    """`demands` are those at the end."""
     hours, units = conditions.hours, plant.units
     energy = conditions.buy * flows.import_kw - conditions.sell * flows.export_kw
     boiler = conditions.fuel_price * flows.boiler_kw / plant.boiler_efficiency
     running = column_of(units, "cost_per_kwh") * flows.unit_kw
     running += column_of(units, "cost_per_hour") * is_on
+    for row, unit in enumerate(units):
+        if unit.fuel_curve:
+            running[row] += conditions.fuel_price * unit.fuel_kw(flows.unit_kw[row]) * is_on[row]
+    pumping = (column_of(plant.pumps, "cost_per_kwh") * flows.pump_kw).sum(axis=0)
+    charged = zip(plant.demand_charges, start.demands, demands, strict=False)
     starts = np.diff(is_on, prepend=column_of(start.units, "is_on")).clip(min=0)
     power_price, heat_price = shortage_prices
     shortage = power_price * flows.unserved_power_kw + heat_price * flows.unserved_heat_kw
     return Bill(
         energy=float(energy @ hours),
-        fuel=float((boiler + running.sum(axis=0)) @ hours),
+        fuel=float((boiler + pumping + running.sum(axis=0)) @ hours),
         starts=float((column_of(units, "start_cost") * starts).sum()),
         peak=plant.peak_charge * max(peak_kw - start.peak_kw, 0.0),
         shortage=float(shortage @ hours),
+        wear=float((column_of(plant.stores, "cost_per_kwh") * discharge_kw * hours).sum()),
+        demand={c.name: c.price * (end.billed_kw - first.billed_kw) for c, first, end in charged},
     )

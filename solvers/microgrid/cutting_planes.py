@@ -9,7 +9,13 @@ from solvers.arrays import Floats
 from solvers.divergence import worst_distribution
 from solvers.errors import InfeasibleError, TimeLimitError
 from solvers.highs import WITHOUT_HEURISTICS, Fixed, Limits, Solution, solve
-from solvers.microgrid.first_stage import Fleet, add_first_stage, is_cycling, solve_without_cycling
+from solvers.microgrid.first_stage import (
+    Fleet,
+    add_first_stage,
+    is_cycling,
+    prefer_rest,
+    solve_without_cycling,
+)
 from solvers.microgrid.plant import Conditions, Strategy
 from solvers.microgrid.second_stage import SecondStage
 from solvers.programme import Programme, typical_size
@@ -39,7 +45,8 @@ class CuttingPlanes:
     ) -> None:
         self.fleet, self.hours, self.nominal, self.radius = fleet, scenarios.hours, nominal, radius
         self.programme = programme = Programme()
-        self.first = add_first_stage(programme, fleet, scenarios.hours, strategy)
+        self.first = add_first_stage(programme, fleet, scenarios.hours, strategy, scenarios)
+        prefer_rest(programme, self.first, scenarios)
         self.second = SecondStage(programme, fleet, self.first, scenarios)
         # Money is counted in a unit near its usual coefficient, whatever the currency.
         self.unit = typical_size(

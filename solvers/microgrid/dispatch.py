@@ -13,6 +13,7 @@ from solvers.microgrid.first_stage import (
     FirstStage,
     Fleet,
     add_first_stage,
+    prefer_rest,
     read_decision,
     solve_without_cycling,
 )
@@ -34,28 +35,30 @@ def plan_known(
     price_budget: float = np.inf,
 ) -> Plan:
     """The cheapest plan, Wang (6). If `buy` may rise in up to `price_budget` steps, Wang (29)."""
-    fleet = Fleet.of(plant, start)
+    fleet = Fleet.of(plant, start, conditions)
     limits = limits or Limits()
     programme = Programme()
-    first = add_first_stage(programme, fleet, conditions.hours, strategy)
+    first = add_first_stage(programme, fleet, conditions.hours, strategy, conditions)
     second = SecondStage(programme, fleet, first, conditions)
     programme.charge(*second.costs)
+    tie_price = prefer_rest(programme, first, conditions)
     if price_rise is not None:
         _add_price_budget(programme, second, price_rise * conditions.hours, price_budget)
     try:
         solution = solve_without_cycling(programme, fleet, first, limits)
     except InfeasibleError:
         raise explain(fleet, conditions, strategy, programme) from None
-    best = Candidate(
-        solution.values, solution.objective, np.array([solution.objective]), np.ones(1)
-    )
+    tie_cost = float((tie_price * solution[first.discharge]).sum())
+    programme.offset -= tie_cost
+    objective = solution.objective - tie_cost
+    best = Candidate(solution.values, objective, np.array([objective]), np.ones(1))
     # The schedule is the dispatch at the prices that the plan was hedged against.
     shown = (
         conditions
         if price_rise is None
         else _at_worst_prices(conditions, second, solution, price_rise, price_budget)
     )
-    plan = finish(fleet, first, best, shown, solution.bound, limits)
+    plan = finish(fleet, first, best, shown, solution.bound - tie_cost, limits)
     return replace(plan, is_optimal=solution.is_optimal, programme=programme)
 
 
@@ -93,7 +96,7 @@ def plan_kl(
     strategy: Strategy = FREE,
 ) -> Plan:
     """The least worst-case mean cost within a divergence of `radius`, Yurdakul (13)."""
-    fleet, limits = Fleet.of(plant, start), limits or Limits()
+    fleet, limits = Fleet.of(plant, start, scenarios), limits or Limits()
     search = CuttingPlanes(fleet, scenarios, probabilities, radius, strategy)
     try:
         best = search.run(limits)
@@ -107,12 +110,13 @@ def redispatched(
     plant: Microgrid, conditions: Conditions, start: Start, is_on: Floats, strategy: Strategy
 ) -> Dispatch:
     """Under a given commitment, with the stores free."""
-    fleet, programme = Fleet.of(plant, start), Programme()
-    first = add_first_stage(programme, fleet, conditions.hours, strategy)
+    fleet, programme = Fleet.of(plant, start, conditions), Programme()
+    first = add_first_stage(programme, fleet, conditions.hours, strategy, conditions)
     second = SecondStage(programme, fleet, first, conditions)
     price = emergency_price(plant, conditions)
     second.add_emergency(price, price)
     programme.charge(*second.costs)
+    prefer_rest(programme, first, conditions)
     counts = np.array([is_on[group].sum(axis=0) for group in fleet.groups])
     solution = solve(programme, fixed=[(first.commitment.on, counts)], relax=True)
     decision = replace(read_decision(fleet, first, solution.values, conditions.hours), is_on=is_on)

@@ -8,9 +8,20 @@ import numpy as np
 from solvers.arrays import Floats, Integers
 from solvers.commitment import Commitment, Status, add_commitment, assign, held
 from solvers.highs import Limits, Solution, solve
-from solvers.microgrid.plant import Decision, Microgrid, Start, Strategy, Unit
+from solvers.microgrid.plant import (
+    MUST_RUN,
+    UNAVAILABLE,
+    Conditions,
+    Decision,
+    Microgrid,
+    Start,
+    Strategy,
+    Unit,
+)
 from solvers.parts import column_of
-from solvers.programme import Programme, Term, at_first_step, shifted
+from solvers.programme import Programme, Term, at_first_step, shifted, typical_size
+
+TIE_BREAK = 4e-6  # of the usual price
 
 
 @dataclass(frozen=True)
@@ -22,13 +33,16 @@ class Fleet:
     groups: list[list[int]]
 
     @classmethod
-    def of(cls, plant: Microgrid, start: Start | None) -> "Fleet":
+    def of(cls, plant: Microgrid, start: Start | None, ahead: Conditions | None = None) -> "Fleet":
         groups: dict[object, list[int]] = {}
         for number, unit in enumerate(plant.units):
             # A ramp depends on each unit's own output, so such units cannot be pooled.
-            key = replace(unit, name="") if unit.ramp_kw_per_hour is None else number
+            # Nor can those that gain by running at unequal loads.
+            is_poolable = unit.ramp_kw_per_hour is None and unit.is_convex
+            key = replace(unit, name="") if is_poolable else number
             groups.setdefault(key, []).append(number)
-        return cls(plant, (start or Start()).of(plant), list(groups.values()))
+        start = (start or Start()).of(plant)
+        return cls(plant, _released(plant, start, ahead) if ahead else start, list(groups.values()))
 
     @property
     def units(self) -> list[Unit]:
@@ -44,6 +58,21 @@ class Fleet:
 
     def store_column(self, name: str) -> Floats:
         return column_of(self.plant.stores, name)
+
+
+def _released(plant: Microgrid, start: Start, ahead: Conditions) -> Start:
+    """An outage or a duty to run overrides what a unit's past would still hold it to."""
+    if not ahead.by_asset:
+        return start
+    statuses, elapsed = [], np.cumsum(ahead.hours) - ahead.hours
+    for unit, status in zip(plant.units, start.units, strict=True):
+        [is_forced] = ahead.of_assets([unit], UNAVAILABLE if status.is_on else MUST_RUN)
+        left_hours = elapsed[is_forced > 0].min(initial=np.inf)
+        least_hours = unit.min_up_hours if status.is_on else unit.min_down_hours
+        can_slow = (status.power or 0) <= unit.min_kw + (unit.ramp_kw_per_hour or 1) * left_hours
+        hours = max(status.hours, least_hours - left_hours)
+        statuses.append(Status(status.is_on, hours, status.power if can_slow else None))
+    return replace(start, units=statuses)
 
 
 @dataclass(frozen=True)
@@ -75,6 +104,7 @@ class FirstStage:
         return [
             (running * hours, self.commitment.on),
             (fleet.column("start_cost"), self.commitment.start),
+            (fleet.store_column("cost_per_kwh") * hours, self.discharge),
         ]
 
     def copied_into(self, programme: Programme) -> "FirstStage":
@@ -87,13 +117,18 @@ class FirstStage:
 
 
 def add_first_stage(
-    programme: Programme, fleet: Fleet, hours: Floats, strategy: Strategy
+    programme: Programme,
+    fleet: Fleet,
+    hours: Floats,
+    strategy: Strategy,
+    conditions: Conditions | None = None,
 ) -> FirstStage:
+    """Of the `conditions` it reads only what limits a unit or a store in every scenario."""
+    conditions = conditions or Conditions(hours, 0 * hours, 0 * hours)
     commitment = add_commitment(programme, fleet.units, fleet.statuses, hours)
-    charge, discharge, energy = _add_stores(programme, fleet, hours)
-    if steps := strategy.horizon_steps:
-        last = energy.stored[:, steps - 1 : steps]
-        programme.rows("final_kwh", last.shape, (1, last), lower=fleet.store_column("final_kwh"))
+    if conditions.by_asset:
+        _add_calendar(programme, fleet, commitment, conditions)
+    charge, discharge, energy = _add_stores(programme, fleet, conditions, strategy.horizon_steps)
     first = _add_strategy(programme, fleet, hours, commitment, strategy)
     level = programme.variables("fixed output", (len(fleet.groups) * strategy.fixed_output, 1))
     stage = FirstStage(
@@ -108,31 +143,63 @@ def add_first_stage(
     return stage
 
 
+def _add_calendar(
+    programme: Programme, fleet: Fleet, commitment: Commitment, conditions: Conditions
+) -> None:
+    counts = programme.upper[commitment.on]
+    is_out, must_run = (conditions.of_assets(fleet.units, name) for name in (UNAVAILABLE, MUST_RUN))
+    for name, flags, least in (("unavailable", is_out, 0 * counts), ("must_run", must_run, counts)):
+        programme.equal(name, (flags > 0).sum(), (1, commitment.on[flags > 0]), to=least[flags > 0])
+
+
 def _add_stores(
-    programme: Programme, fleet: Fleet, hours: Floats
+    programme: Programme, fleet: Fleet, conditions: Conditions, horizon_steps: int | None
 ) -> tuple[Integers, Integers, Energy]:
-    shape, column = (len(fleet.plant.stores), len(hours)), fleet.store_column
-    initial = np.array(fleet.start.stored_kwh, dtype=float)
+    hours, column = conditions.hours, fleet.store_column
+    shape, initial = (len(fleet.plant.stores), len(hours)), np.array(fleet.start.stored_kwh, float)
     one_way = np.sqrt(column("round_trip_efficiency"))
     kept = (1 - column("loss_per_hour")) ** hours
+    is_there = 1 - conditions.of_assets(fleet.plant.stores, UNAVAILABLE)
+    in_kw, out_kw = column("in_kw") * is_there, column("out_kw") * is_there
     # A store that starts outside its limits returns to them as fast as it can.
-    reach, fullest = column("max_kw") * hours, np.empty(shape)
+    is_hindered = (is_there.min(axis=1, keepdims=True) * column("charges_from_grid")) == 0
+    gain_kwh = _sure_charge_kw(fleet, conditions, in_kw) * hours * one_way
+    fullest, top = np.empty(shape), np.where(is_hindered, column("capacity_kwh"), np.inf)[:, 0]
     for step in range(len(hours)):
         before = fullest[:, step - 1] if step else initial
-        fullest[:, step] = before * kept[:, step] + reach[:, step] * one_way[:, 0]
+        fullest[:, step] = np.minimum(before * kept[:, step] + gain_kwh[:, step], top)
     lowest = np.minimum(column("min_kwh"), fullest)
-    highest = np.maximum(column("capacity_kwh"), initial[:, None] - np.cumsum(reach, axis=1))
+    drained_kwh = np.cumsum(out_kw * hours * column("exports"), axis=1)
+    highest = np.maximum(column("capacity_kwh"), initial[:, None] - drained_kwh)
     stored = programme.variables("stored", shape, lowest, highest)
-    charge, discharge = (
-        programme.variables(n, shape, upper=column("max_kw")) for n in ("charge", "discharge")
-    )
+    charge = programme.variables("charge", shape, upper=in_kw)
+    discharge = programme.variables("discharge", shape, upper=out_kw)
     flows = (-one_way * hours, charge), (hours / one_way, discharge)
     start = at_first_step(initial, len(hours)) * kept
     carried = programme.equal(
         "stored energy", shape, (1, stored), (-kept, shifted(stored)), *flows, to=start
     )
-    programme.rows("final_kwh", (shape[0], 1), (1, stored[:, -1:]), lower=column("final_kwh"))
+    final_kwh = np.minimum(column("final_kwh"), np.where(is_hindered, fullest, np.inf))
+    for end in filter(None, [len(hours), horizon_steps]):
+        last = slice(end - 1, end)
+        programme.rows("final_kwh", (shape[0], 1), (1, stored[:, last]), lower=final_kwh[:, last])
     return charge, discharge, Energy(stored, carried)
+
+
+def _sure_charge_kw(fleet: Fleet, conditions: Conditions, in_kw: Floats) -> Floats:
+    """Without the grid, a store can count only on its share of the sun and the wind."""
+    is_local = fleet.store_column("charges_from_grid") == 0
+    if not is_local.any():
+        return in_kw
+    free_kw = conditions.table()["renewable_kw"].min(axis=0).clip(min=0)
+    return np.where(is_local, np.minimum(in_kw, free_kw / is_local.sum()), in_kw)
+
+
+def prefer_rest(programme: Programme, stage: FirstStage, conditions: Conditions) -> Floats:
+    """A cost too small to matter, so that stores rest where cycling gains nothing. Gives it by step."""
+    price = TIE_BREAK * typical_size(conditions.buy) * conditions.hours
+    programme.charge((price, stage.discharge))
+    return price
 
 
 def _add_strategy(

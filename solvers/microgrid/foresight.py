@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.arrays import Floats, Integers
 from solvers.microgrid.first_stage import Fleet, add_first_stage
-from solvers.microgrid.plant import Conditions, Microgrid, Start, Strategy
+from solvers.microgrid.plant import MUST_RUN, Conditions, Microgrid, Start, Strategy
 from solvers.microgrid.second_stage import SecondStage
 from solvers.programme import Programme
 
@@ -29,9 +29,14 @@ class Foresight:
         stores = tuple(replace(store, final_kwh=0.0) for store in plant.stores)
         # Any price makes the columns of unserved demand. Their own prices follow.
         priced = replace(plant, unserved_power_price=1.0, unserved_heat_price=1.0)
-        self.fleet = Fleet.of(replace(priced, stores=stores, peak_charge=0.0), start)
+        # Operations fall short of a reserve, and trip units that must run, when they have to.
+        priced = replace(priced, stores=stores, peak_charge=0.0, demand_charges=(), reserve=None)
+        if plant.forbids_waste:
+            kept = {key: own for key, own in conditions.by_asset.items() if key[1] != MUST_RUN}
+            conditions = replace(conditions, by_asset=kept)
+        self.fleet = Fleet.of(priced, replace(start, demands=()), conditions)
         opening = len(programme.cost)
-        self.first = add_first_stage(programme, self.fleet, self.hours, Strategy())
+        self.first = add_first_stage(programme, self.fleet, self.hours, Strategy(), conditions)
         self.second = SecondStage(programme, self.fleet, self.first, conditions)
         programme.charge(*self.second.costs)
         programme.cost[self.second.unserved_power] = shortage_prices[0] * self.hours
@@ -61,3 +66,12 @@ class Foresight:
         programme.row_lower[first_rows] = programme.row_upper[first_rows] = 0.0
         programme.add(first_rows, (-kept, level))
         return level
+
+    def keep_demand_under(self, interval: Integers, is_billed: Floats, peaks: Integers) -> None:
+        """The same for the intervals that start billed. `peaks` has a column for each piece."""
+        opening = np.searchsorted(interval, interval)
+        counts = is_billed[opening] > 0
+        firsts, row = np.unique(opening[counts], return_inverse=True)
+        rows = self.programme.rows("demand", len(firsts), (-1, peaks[firsts]), upper=0)
+        share = self.hours / np.bincount(interval, self.hours)[interval]
+        self.programme.add(rows[row], (share[counts], self.second.bought[0, counts]))

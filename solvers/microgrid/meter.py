@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import Flags, Floats, Integers
+from solvers.microgrid.plant import IS_BILLED, Conditions, Demand, Microgrid, Start
 
 
 @dataclass(frozen=True)
@@ -28,3 +29,14 @@ class Pieces:
         measured_kwh = np.where(self.is_measured, import_kw * hours, 0.0)
         means_kw = np.bincount(self.interval, measured_kwh / self.interval_hours(hours))
         return float(means_kw.max())
+
+    def demands_after(
+        self, plant: Microgrid, start: Start, conditions: Conditions, import_kw: Floats
+    ) -> list[Demand]:
+        """An interval is billed if it starts inside the charge's hours."""
+        opening = np.searchsorted(self.interval, self.interval)
+        is_billed = conditions.of_assets(plant.demand_charges, IS_BILLED) * conditions.in_month
+        return [
+            demand.after(self.peak_kw(import_kw * flags[opening], conditions.hours))
+            for demand, flags in zip(start.demands, is_billed, strict=True)
+        ]

@@ -53,6 +53,7 @@ class Orders:
     levels: Levels | None = None  # in place of `store_kw`
     rule: Rule | None = None  # in place of `is_on` and `unit_kw`
     bands_kw: Floats | None = None  # by [unit, band, step], if not those that the plan implies
+    pump_kw: Floats | None = None  # as expected
 
     @classmethod
     def by_rule(cls, plant: Microgrid, hours: Floats, rule: Rule) -> "Orders":

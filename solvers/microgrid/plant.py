@@ -1,13 +1,20 @@
 """The microgrid, the conditions it runs in, and a plan for it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from solvers.arrays import Floats
 from solvers.commitment import Status
+from solvers.parts import added
 from solvers.programme import Programme
+
+# What `Conditions.by_asset` may say of an asset in each step. All but the COP are 1 or 0.
+UNAVAILABLE, MUST_RUN, COP, IS_BILLED = "is_unavailable", "must_run", "cop", "is_billed"
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,85 @@ class Unit:
     min_down_hours: float = 0.0
     heat_ratio: float = 0.0
     ramp_kw_per_hour: float | None = None
+    # Points of output and fuel, in kW, from `min_kw` to `max_kw`. That fuel is paid for on top.
+    fuel_curve: tuple[tuple[float, float], ...] = added(())
+    calendar: str = added("")  # units that differ in this may be out at different times
+
+    def fuel_kw(self, output_kw: Floats | float) -> Floats:
+        """While it is on."""
+        points = np.array(self.fuel_curve or [(0.0, 0.0)]).T
+        return np.interp(output_kw, *points)
+
+    @cached_property
+    def segments(self) -> list[tuple[float, float]]:
+        """Above its minimum: each stretch of output in kW, and the fuel for one more kWh in it."""
+        pairs = pairwise(self.fuel_curve)
+        return [(b - a, (fuel_b - fuel_a) / (b - a)) for (a, fuel_a), (b, fuel_b) in pairs if b > a]
+
+    @cached_property
+    def is_convex(self) -> bool:
+        return all(one[1] <= other[1] + 1e-9 for one, other in pairwise(self.segments))
+
+    def full_load_price(self, fuel_price: Any) -> Any:
+        fuel_kw = self.fuel_curve[-1][1] if self.fuel_curve else 0.0
+        return self.cost_per_kwh + (self.cost_per_hour + fuel_price * fuel_kw) / self.max_kw
+
+    def marginal_price(self, fuel_price: Any) -> Any:
+        """The mean over its range."""
+        width_kw = sum(size for size, _ in self.segments) or 1.0
+        return self.cost_per_kwh + fuel_price * sum(a * b for a, b in self.segments) / width_kw
+
+
+@dataclass(frozen=True)
+class Pump:
+    """A heat pump or an electric boiler. Its COP is among the conditions."""
+
+    name: str
+    max_kw: float  # of the power that it draws
+    cost_per_kwh: float = 0.0
+
+
+@dataclass(frozen=True)
+class DemandCharge:
+    """A price per kW of the highest import in the steps that the conditions mark as billed."""
+
+    name: str
+    price: float
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Where one demand charge stands in its billing period."""
+
+    peak_kw: float = 0.0
+    billed_kw: float = 0.0  # so much has been charged for
+    floor_kw: float = 0.0  # and so much will be, whatever is drawn
+    period: str = ""
+    earlier_kw: Sequence[float] = ()  # the peaks of the periods before, oldest first
+
+    @property
+    def paid_kw(self) -> float:
+        return max(self.billed_kw, self.floor_kw)
+
+    def after(self, peak_kw: float) -> "Demand":
+        peak_kw = max(self.peak_kw, peak_kw)
+        return replace(self, peak_kw=peak_kw, billed_kw=max(self.paid_kw, peak_kw))
+
+
+@dataclass(frozen=True)
+class Reserve:
+    """The output that running units must have to spare."""
+
+    kw: float = 0.0
+    load_share: float = 0.0
+    renewable_share: float = 0.0
+
+    def needed_kw(self, power_kw: Floats, renewable_kw: Floats) -> Floats:
+        shares = (
+            self.load_share * power_kw.clip(min=0),
+            self.renewable_share * renewable_kw.clip(min=0),
+        )
+        return self.kw + shares[0] + shares[1]
 
 
 @dataclass(frozen=True)
@@ -38,6 +124,20 @@ class Store:
     final_kwh: float = 0.0  # the least that it must end with
     loss_per_hour: float = 0.0
     holds_heat: bool = False
+    max_charge_kw: float = added(np.inf)  # where these are under `max_kw`
+    max_discharge_kw: float = added(np.inf)
+    cost_per_kwh: float = added(0.0)  # discharged
+    charges_from_grid: bool = added(True)
+    exports: bool = added(True)
+    has_outages: bool = added(False)
+
+    @property
+    def in_kw(self) -> float:
+        return min(self.max_kw, self.max_charge_kw)
+
+    @property
+    def out_kw(self) -> float:
+        return min(self.max_kw, self.max_discharge_kw)
 
 
 @dataclass(frozen=True)
@@ -51,6 +151,15 @@ class Microgrid:
     peak_charge: float = 0.0  # per kW of the month's highest import
     unserved_power_price: float | None = None  # without a price, a plan must serve all demand
     unserved_heat_price: float | None = None
+    pumps: tuple[Pump, ...] = added(())
+    demand_charges: tuple[DemandCharge, ...] = added(())
+    reserve: Reserve | None = added(None)  # noqa: RUF009
+    dumps_heat: bool = added(True)
+    spills_unit_power: bool = added(True)
+
+    @property
+    def forbids_waste(self) -> bool:
+        return not (self.dumps_heat and self.spills_unit_power)
 
     def with_stores_at_rest(self) -> "Microgrid":
         return replace(self, stores=tuple(replace(store, max_kw=0.0) for store in self.stores))
@@ -71,11 +180,14 @@ class Start:
     units: Sequence[Status] = ()
     stored_kwh: Sequence[float] = ()
     peak_kw: float = 0.0
+    demands: Sequence[Demand] = ()
 
     def of(self, plant: Microgrid) -> "Start":
-        units = self.units or [Status()] * len(plant.units)
         return Start(
-            units, self.stored_kwh or [store.min_kwh for store in plant.stores], self.peak_kw
+            self.units or [Status()] * len(plant.units),
+            self.stored_kwh or [store.min_kwh for store in plant.stores],
+            self.peak_kw,
+            self.demands or [Demand()] * len(plant.demand_charges),
         )
 
 
@@ -91,31 +203,48 @@ class Conditions:
     renewable_kw: Floats | float = 0.0
     fuel_price: Floats | float = 0.0
     in_month: Floats | float = 1.0  # 0 where import no longer counts towards this month's peak
+    by_asset: Mapping[tuple[str, str], Floats] = field(default_factory=dict)  # by name and quantity
 
-    def table(self) -> dict[str, Floats]:
-        """Each field but `hours`, by [scenario, step]."""
-        names = [name for name in vars(self) if name != "hours"]
-        rows = np.broadcast_arrays(self.hours[None], *(getattr(self, name) for name in names))
-        return dict(zip(names, (row.astype(float) for row in rows[1:]), strict=True))
+    def table(self) -> dict[Any, Floats]:
+        """Each field but `hours`, and each entry of `by_asset`, by [scenario, step]."""
+        given = {n: own for n, own in vars(self).items() if n not in ("hours", "by_asset")}
+        named = [*given.items(), *self.by_asset.items()]
+        rows = np.broadcast_arrays(self.hours[None], *(values for _, values in named))
+        return {name: row.astype(float) for (name, _), row in zip(named, rows[1:], strict=True)}
+
+    @classmethod
+    def of_table(cls, hours: Floats, rows: Mapping[Any, Floats]) -> "Conditions":
+        fields = {name: own for name, own in rows.items() if isinstance(name, str)}
+        return cls(hours, by_asset={k: own for k, own in rows.items() if k not in fields}, **fields)
+
+    def of_assets(self, assets: Sequence[Any], quantity: str) -> Floats:
+        """By [asset, step], in the first scenario. Zero where nothing is said."""
+        rows = np.zeros((len(assets), len(self.hours)))
+        for row, asset in zip(rows, assets, strict=True) if self.by_asset else ():
+            row += np.atleast_2d(self.by_asset.get((asset.name, quantity), 0.0))[0]
+        return rows
 
     @classmethod
     def joined(cls, parts: Sequence["Conditions"]) -> "Conditions":
         """One after another. A part with a single scenario serves for all of the others'."""
         tables = [part.table() for part in parts]
         count = max(len(table["buy"]) for table in tables)
-        rows: dict[str, Floats] = {}
-        for name in tables[0]:
-            wide = np.hstack([np.broadcast_to(t[name], (count, t[name].shape[1])) for t in tables])
+        rows = {}
+        for name in {name: None for table in tables for name in table}:
+            own = (np.broadcast_to(t.get(name, 0.0), (count, t["buy"].shape[1])) for t in tables)
+            wide = np.hstack(list(own))
             rows[name] = wide if count > 1 else wide[0]
-        return cls(np.concatenate([part.hours for part in parts]), **rows)
+        return cls.of_table(np.concatenate([part.hours for part in parts]), rows)
 
     def until(self, steps: int) -> "Conditions":
         """The first steps of a single scenario."""
         rows = {name: own[0, :steps] for name, own in self.table().items()}
-        return Conditions(self.hours[:steps], **rows)
+        return Conditions.of_table(self.hours[:steps], rows)
 
     def mean(self, weights: Floats) -> "Conditions":
-        return replace(self, **{name: weights @ rows for name, rows in self.table().items()})
+        rows = {name: weights @ own for name, own in self.table().items()}
+        flags = {key: rows[key].round() for key in self.by_asset if key[1] != COP}
+        return Conditions.of_table(self.hours, rows | flags)
 
 
 @dataclass(frozen=True)
@@ -139,7 +268,7 @@ class Decision:
 
 @dataclass(frozen=True)
 class Dispatch:
-    """How one set of conditions is met. Only `unit_kw` has a row for each unit."""
+    """How one set of conditions is met. `unit_kw` has a row for each unit."""
 
     unit_kw: Floats
     import_kw: Floats
@@ -150,6 +279,7 @@ class Dispatch:
     unserved_heat_kw: Floats
     undelivered_kw: Floats  # scheduled discharge with nowhere to go; never in a plan
     cost: float
+    pump_kw: Floats = field(default_factory=lambda: np.zeros((0, 1)))  # drawn, by [pump, step]
 
 
 @dataclass(frozen=True)

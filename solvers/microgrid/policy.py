@@ -51,6 +51,7 @@ def policy(
     values = Values(_pooled(stores, supply, course), supply, course, days_kw)
     steps = np.arange(days_kw.shape[1])
     cap_kw, would_sell = _walk(values, sum(stored_kwh), supply, days_kw)
+    lowest_cap_kw = np.minimum(cap_kw, course.demand[steps, 0]) if len(course.demand) else cap_kw
     by_store = []
     for store in stores:
         one_way = store.round_trip_efficiency**0.5
@@ -58,7 +59,9 @@ def policy(
         levels = store.min_kwh + shares * (store.capacity_kwh - store.min_kwh)
         if supply.is_read_finely:
             # Within a step the store may reach `hold_kwh` early, and the cap then still draws on it.
-            over_kw = (np.quantile(days_kw, HIGH_LOAD, axis=0) - cap_kw).clip(0, store.max_kw)
+            over_kw = (np.quantile(days_kw, HIGH_LOAD, axis=0) - lowest_cap_kw).clip(
+                0, store.out_kw
+            )
             levels[1] = np.minimum(
                 levels[1] + over_kw * course.hours[steps] / one_way, store.capacity_kwh
             )
@@ -73,11 +76,18 @@ def alike(stores: Sequence[Store]) -> list[list[int]]:
     )
     groups: list[list[int]] = []
     for number in np.argsort(-hours, kind="stable").tolist():
-        if groups and hours[groups[-1][0]] <= ALIKE_FACTOR * hours[number]:
+        is_plain = groups and all(is_plain_store(stores[n]) for n in (groups[-1][0], number))
+        if is_plain and hours[groups[-1][0]] <= ALIKE_FACTOR * hours[number]:
             groups[-1].append(number)
         elif hours[number] > 0:
             groups.append([number])
     return groups
+
+
+def is_plain_store(store: Store) -> bool:
+    """Whether it has no rule of its own, and so can share a sweep."""
+    is_free = store.charges_from_grid and store.exports and not store.has_outages
+    return is_free and store.in_kw == store.out_kw and not store.cost_per_kwh
 
 
 def _one_way_only(shares: Floats, would_sell: np.ndarray) -> Floats:
@@ -104,6 +114,7 @@ def _pooled(stores: Sequence[Store], supply: Supply, course: Course) -> Setting:
         shortage_price=float(supply.shortage_price),
         missing_price=float(min(MISSING_FACTOR * dearest or np.inf, supply.shortage_price / 2)),
         discount_per_hour=DISCOUNT_PER_HOUR,
+        wear_price=float(weights @ values_of(stores, "cost_per_kwh")),
     )
 
 
@@ -151,9 +162,9 @@ class Values:
         is_sold = ~is_short & (-nodes_kw < setting.export_kw)
         forgone = sell * ((is_sold + RARE) @ SHARES) / ((~is_short + RARE) @ SHARES)
         charge_to = self._best(usual, buy / one_way, is_highest=False)
-        hold = self._best(short, buy * one_way, is_highest=False)
+        hold = self._best(short, (buy - setting.wear_price) * one_way, is_highest=False)
         absorb_to = self._best(ample, forgone / one_way, is_highest=True)
-        sell_to = self._best(usual, sell * one_way, is_highest=True)
+        sell_to = self._best(usual, (sell - setting.wear_price) * one_way, is_highest=True)
         if not setting.import_kw:  # with nothing to buy, there is no reason to hold back
             charge_to = hold = 0 * hold
         if not setting.export_kw:  # it can discharge only into the load, which `hold` decides
@@ -202,7 +213,9 @@ def _end_price(setting: Setting, course: Course) -> float:
     prices = prices[np.isfinite(prices)]
     if not len(prices):
         return 0.0
-    worth = min(prices.min() / setting.one_way, np.median(prices) * setting.one_way)
+    worth = min(
+        prices.min() / setting.one_way, (np.median(prices) - setting.wear_price) * setting.one_way
+    )
     return END_SHARE * max(float(worth), 0.0)
 
 
@@ -234,12 +247,16 @@ def _walk(
         )
         levels = setting.min_kwh + shares[..., None] * (setting.capacity_kwh - setting.min_kwh)
         hours, held_kw = course.hours[step], np.maximum(tried_kw[:, None], peak_kw)
-        flow_kw, after_kwh = _law(setting, levels, hours, level_kwh, net_kw, held_kw)
+        most_kw = (
+            course.most_kw[step, nodes[:, step]].T if len(course.most_kw) else [setting.max_kw] * 2
+        )
+        flow_kw, after_kwh = _law(setting, levels, hours, level_kwh, net_kw, held_kw, *most_kw)
         import_kw, export_kw = (
             (net_kw + flow_kw).clip(min=0),
             (-net_kw - flow_kw).clip(0, setting.export_kw),
         )
         cost = (course.buy[step] * import_kw - max(course.sell[step], 0) * export_kw) * hours
+        cost += setting.wear_price * (-flow_kw).clip(min=0) * hours
         # A cap stays, and later steps will charge up to it, so it costs as much as that peak.
         peaks_kw = np.maximum(held_kw, import_kw) if setting.peak_charge else 0 * import_kw
         total = (cost + values.after(step, nodes[:, step], after_kwh, peaks_kw)).mean(axis=1)
@@ -256,6 +273,8 @@ def _law(
     level_kwh: Floats,
     net_kw: Floats,
     cap_kw: Floats,
+    in_kw: Floats | float,
+    out_kw: Floats | float,
 ) -> tuple[Floats, Floats]:
     """The feedback law on many states at once: the flow, and the level after it."""
     level_kwh = level_kwh * (1 - setting.loss_per_hour) ** hours
@@ -267,8 +286,8 @@ def _law(
     charge_to, hold, absorb_to, sell_to = map(flow_to, levels)
     flow_kw = np.clip(-net_kw, hold.clip(max=0), absorb_to.clip(min=0))
     flow_kw = np.minimum(np.clip(flow_kw, charge_to, sell_to), cap_kw - net_kw)
-    least_kw = flow_to(setting.min_kwh).clip(-setting.max_kw, 0)
-    flow_kw = np.clip(flow_kw, least_kw, flow_to(setting.capacity_kwh).clip(0, setting.max_kw))
+    least_kw = flow_to(setting.min_kwh).clip(-out_kw, 0)
+    flow_kw = np.clip(flow_kw, least_kw, flow_to(setting.capacity_kwh).clip(0, in_kw))
     gain_kw = np.where(flow_kw > 0, flow_kw * setting.one_way, flow_kw / setting.one_way)
     return flow_kw, level_kwh + gain_kw * hours
 
@@ -276,7 +295,7 @@ def _law(
 def _on_the_way_to_final(store: Store, hours: Floats) -> Floats:
     """By step: the least level from which `final_kwh` can still be reached."""
     hours_left = hours.sum() - np.cumsum(hours)
-    reach_kwh = store.max_kw * store.round_trip_efficiency**0.5 * hours_left
+    reach_kwh = store.in_kw * store.round_trip_efficiency**0.5 * hours_left
     return np.minimum(
         (store.final_kwh - reach_kwh) / (1 - store.loss_per_hour) ** hours_left, store.capacity_kwh
     )

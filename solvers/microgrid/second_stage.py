@@ -6,7 +6,7 @@ from solvers.arrays import Floats, Integers
 from solvers.commitment import add_ramps
 from solvers.highs import Solution
 from solvers.microgrid.first_stage import FirstStage, Fleet
-from solvers.microgrid.plant import Conditions
+from solvers.microgrid.plant import COP, IS_BILLED, UNAVAILABLE, Conditions
 from solvers.programme import Programme, Term
 
 
@@ -26,10 +26,20 @@ class SecondStage:
         self.power = programme.equal("power balance", self.shape, to=self.net_kw)
         # Wang (4)
         self.heat = programme.rows("heat balance", self.shape, lower=self.given["heat_kw"])
+        # Rows that an emergency may exceed, by the key of the site file that asks for them.
+        self.rules: dict[str, tuple[float, Integers]] = {}
+        self.excesses: dict[str, Integers] = {}
+        if not self.plant.dumps_heat:
+            programme.row_upper[self.heat] = self.given["heat_kw"].clip(min=0)
+            self.rules["dump_heat"] = -1, self.heat
         self._add_units()
+        self._add_fuel()
         self._add_ramps()
+        self._add_reserve()
+        self._add_pumps()
         self._add_stores()
         self._add_grid()
+        self._add_demand_charges()
         self._add_boiler()
         self._add_unserved()
 
@@ -63,12 +73,67 @@ class SecondStage:
         self.spilled = programme.variables("spilled", self.shape)
         programme.add(self.power, (-1, self.spilled))
         local = (-1, self.above), (-least, on)
-        programme.rows("spill", self.shape, (1, self.spilled), *local, upper=self.free_kw)
+        spill = programme.rows("spill", self.shape, (1, self.spilled), upper=self.free_kw)
+        self._less_generation: tuple[Term, ...] = local
+        if self.plant.spills_unit_power:
+            programme.add(spill, *local)
+        else:
+            self.rules["spill_unit_power"] = -1, spill
         if self.first.fixed_from is not None:
             held = self.above[..., self.first.fixed_from :]
             programme.equal(
                 "fixed output", held.shape, (1, held), (-1, self.first.level[..., None])
             )
+
+    def _add_fuel(self) -> None:
+        """A curve's segments fill in order by themselves only where each is dearer than the last."""
+        programme, price = self.programme, self.given["fuel_price"] * self.hours
+        for group, unit in enumerate(self.fleet.units):
+            if not unit.fuel_curve:
+                continue
+            on, above = self.first.commitment.on[group], self.above[group]
+            self.costs.append((price * unit.fuel_curve[0][1], on))
+            if len(unit.segments) < 2:
+                self.costs += [(price * slope, above) for _, slope in unit.segments]
+                continue
+            widths, slopes = np.array(unit.segments).T[..., None, None]
+            parts = programme.variables("segment", (len(widths), *self.shape))
+            programme.rows("segment", parts.shape, (1, parts), (-widths, on), upper=0)
+            programme.equal("fuel curve", self.shape, (1, parts), (-1, above))
+            self.costs.append((price * slopes, parts))
+            if not unit.is_convex:
+                is_full = programme.variables("is full", parts[1:].shape, upper=1, integer=True)
+                programme.rows(
+                    "full", is_full.shape, (1, parts[:-1]), (-widths[:-1], is_full), lower=0
+                )
+                programme.rows(
+                    "next", is_full.shape, (1, parts[1:]), (-widths[1:], is_full), upper=0
+                )
+
+    def _add_reserve(self) -> None:
+        if reserve := self.plant.reserve:
+            room = (self.fleet.column("max_kw") - self.fleet.column("min_kw"))[..., None]
+            spare = (room, self.first.commitment.on[:, None]), (-1, self.above)
+            needed_kw = reserve.needed_kw(self.given["power_kw"], self.given["renewable_kw"])
+            rows = self.programme.rows("reserve", self.shape, *spare, lower=needed_kw)
+            self.rules["reserve"] = 1, rows
+
+    def _add_pumps(self) -> None:
+        columns = []
+        for pump in self.plant.pumps:
+            is_there = 1 - self.given.get((pump.name, UNAVAILABLE), 0.0)
+            columns.append(self._variables("pump", pump.max_kw * is_there, pump.cost_per_kwh))
+            self.programme.add(self.power, (-1, columns[-1]))
+            self.programme.add(self.heat, (self.given[pump.name, COP], columns[-1]))
+        self.pumped = np.array(columns, dtype=np.int64).reshape(-1, *self.shape)
+
+    def _add_demand_charges(self) -> None:
+        for charge, demand in zip(self.plant.demand_charges, self.fleet.start.demands, strict=True):
+            rise = self.programme.variables("new demand", (self.shape[0], 1))
+            is_billed = self.given[charge.name, IS_BILLED] * self.given["in_month"]
+            terms = (is_billed, self.bought), (-1, rise)
+            self.programme.rows("demand", self.shape, *terms, upper=demand.paid_kw)
+            self.costs.append((charge.price, rise))
 
     def _add_ramps(self) -> None:
         for group, (unit, (before, *_)) in enumerate(
@@ -91,6 +156,21 @@ class SecondStage:
         for number, store in enumerate(self.plant.stores):
             flows = (1, self.first.discharge[number]), (-1, self.first.charge[number])
             self.programme.add(self.heat if store.holds_heat else self.power, *flows)
+        stores, charge, discharge = self.plant.stores, self.first.charge, self.first.discharge
+        if local := [n for n, store in enumerate(stores) if not store.charges_from_grid]:
+            terms = (1, charge[local, None]), (1, self.spilled), *self._less_generation
+            rows = self.programme.rows("local charging", self.shape, *terms, upper=self.free_kw)
+            self.rules["charge_from_grid"] = -1, rows
+        if kept := [n for n, store in enumerate(stores) if not store.exports]:
+            batteries = [n for n, store in enumerate(stores) if not store.holds_heat]
+            # Its own charge must not make room for its discharge.
+            others = [n for n in batteries if n not in kept]
+            used = (1, discharge[kept, None]), (-1, charge[others, None]), (-1, self.pumped)
+            load_kw = self.net_kw + self.free_kw
+            self.rules["export"] = (
+                -1,
+                self.programme.rows("no export", self.shape, *used, upper=load_kw),
+            )
 
     def _add_grid(self) -> None:
         programme = self.programme
@@ -99,7 +179,8 @@ class SecondStage:
         sell = self.given["sell"]
         batteries = sum(store.max_kw for store in plant.stores if not store.holds_heat)
         units = sum(unit.max_kw for unit in plant.units)
-        most_in = np.clip(self.net_kw + self.free_kw + batteries, 0, plant.import_kw)
+        pumps = sum(pump.max_kw for pump in plant.pumps)
+        most_in = np.clip(self.net_kw + self.free_kw + batteries + pumps, 0, plant.import_kw)
         most_out = np.clip(units + batteries - self.net_kw, 0, plant.export_kw)
         # A bound that binds needlessly would make the duals, and so Benders' cuts, arbitrary.
         loose_in = np.where(sell > buy, most_in, np.minimum(2 * most_in + 1, plant.import_kw))
@@ -164,4 +245,7 @@ class SecondStage:
             (-is_battery, self.first.discharge[:, None]),
             upper=0,
         )
+        for key, (sign, rows) in self.rules.items():
+            self.excesses[key] = self._variables(f"beyond {key}", np.inf, price)
+            self.programme.add(rows, (sign, self.excesses[key]))
         return power, heat, spare

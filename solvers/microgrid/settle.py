@@ -24,14 +24,15 @@ def shortage_price(
 ) -> float:
     """A price per kWh for unserved demand that is dearer than any way of serving it."""
     given = conditions.table()
-    prices = [unit.cost_per_kwh + unit.cost_per_hour / unit.max_kw for unit in plant.units]
+    prices = [unit.full_load_price(given["fuel_price"].max()) for unit in plant.units]
     prices += [
         price / unit.heat_ratio
         for price, unit in zip(prices, plant.units, strict=True)
         if unit.heat_ratio
     ]
     prices += [np.abs(given[name]).max() for name in ("buy", "sell", "fuel_price")]
-    peak_price = plant.peak_charge / (peak_hours or conditions.hours.min())
+    charges = plant.peak_charge + sum(charge.price for charge in plant.demand_charges)
+    peak_price = charges / (peak_hours or conditions.hours.min())
     return float(SHORTAGE_FACTOR * max(prices) + peak_price) or 1.0
 
 
@@ -62,7 +63,7 @@ def settle(
 
     `fixed_output` holds each group's output above its minimum from a given step on.
     """
-    fleet = Fleet.of(plant, start)
+    fleet = Fleet.of(plant, start, conditions)
     try:
         return _redispatch(fleet, decision, conditions, fixed_output, is_emergency=False)
     except InfeasibleError:
@@ -91,6 +92,7 @@ def _redispatch(
         is_on = decision.is_on[group]
         unit_kw[group] += is_on * above.clip(min=0) / np.maximum(is_on.sum(axis=0), 1)
     exchange = (solution[second.bought] - solution[second.sold])[0]
+    spare_kw = spare + sum(solution[columns][0] for columns in second.excesses.values())
     dispatch = Dispatch(
         unit_kw=unit_kw,
         import_kw=np.maximum(exchange, 0.0),
@@ -101,7 +103,8 @@ def _redispatch(
         unserved_heat_kw=solution[second.unserved_heat][0] + heat,
         undelivered_kw=spare,
         # Holding a battery back is a last resort, but it costs nothing.
-        cost=solution.objective - price * float(spare @ conditions.hours),
+        cost=solution.objective - price * float(spare_kw @ conditions.hours),
+        pump_kw=solution[second.pumped][:, 0],
     )
     return _without_idle_trade(dispatch, second)
 

@@ -12,14 +12,15 @@ class StoreRun:
     def __init__(self, number: int, store: Store, level_kwh: float) -> None:
         self.number, self.store, self.level_kwh = number, store, level_kwh
         self._one_way = store.round_trip_efficiency**0.5
+        self._in_kw, self._out_kw = store.in_kw, store.out_kw
         self._hours = self.least_kw = self.most_kw = self.flow_kw = 0.0
 
-    def open(self, hours: float) -> None:
+    def open(self, hours: float, is_there: bool = True) -> None:
         store = self.store
         self._hours = hours
         self.level_kwh *= (1 - store.loss_per_hour) ** hours
-        self.least_kw = min(max(self.flow_to(store.min_kwh), -store.max_kw), 0.0)
-        self.most_kw = max(min(self.flow_to(store.capacity_kwh), store.max_kw), 0.0)
+        self.least_kw = min(max(self.flow_to(store.min_kwh), -self._out_kw * is_there), 0.0)
+        self.most_kw = max(min(self.flow_to(store.capacity_kwh), self._in_kw * is_there), 0.0)
 
     def close(self) -> None:
         gain_kw = self.flow_kw * (self._one_way if self.flow_kw > 0 else 1 / self._one_way)
@@ -86,3 +87,37 @@ def hold_back(stores: Sequence[StoreRun], unwanted_kw: float) -> float:
             run.flow_kw += held_kw
             left_kw -= held_kw
     return unwanted_kw - left_kw
+
+
+def absorb(stores: Sequence[StoreRun], spare_kw: float) -> float:
+    """Discharge less, and then charge more, by up to `spare_kw`. Gives how much that came to."""
+    left_kw = spare_kw - hold_back(stores, spare_kw)
+    for run in stores:
+        if (taken_kw := min(run.most_kw - run.flow_kw, left_kw)) > 0:
+            run.flow_kw += taken_kw
+            left_kw -= taken_kw
+    return spare_kw - left_kw
+
+
+class GridRules:
+    """The batteries that may not charge from the grid, and those that may not export."""
+
+    def __init__(self, batteries: Sequence[StoreRun]) -> None:
+        self._local = [run for run in batteries if not run.store.charges_from_grid]
+        self._kept = [run for run in batteries if not run.store.exports]
+        self._free = [run for run in batteries if run.store.exports]
+        self.exist = bool(self._local or self._kept)
+
+    @property
+    def local_kw(self) -> float:
+        return sum(max(run.flow_kw, 0.0) for run in self._local)
+
+    def enforce(self, generated_kw: float, load_kw: float) -> float:
+        """Gives by how much the flows had to change."""
+        cut_kw = left_kw = max(self.local_kw - generated_kw, 0.0)
+        for run in reversed(self._local):
+            less_kw = min(max(run.flow_kw, 0.0), left_kw)
+            run.flow_kw, left_kw = run.flow_kw - less_kw, left_kw - less_kw
+        load_kw += sum(max(run.flow_kw, 0.0) for run in self._free)
+        given_kw = sum(max(-run.flow_kw, 0.0) for run in self._kept)
+        return cut_kw + hold_back(self._kept[::-1], given_kw - load_kw)

@@ -29,6 +29,9 @@ class Course(NamedTuple):
     spare_price: Floats
     least_kwh: Floats  # with which the step should end
     radius: Floats  # of the ball around `moves` whose worst case counts. Infinite for a box.
+    # These may be empty: then the store is always free, and no demand charge applies.
+    most_kw: Floats = np.zeros((0, 0, 2))  # by [step, node, in or out]
+    demand: Floats = np.zeros((0, 2))  # by step: a cap on import, and the price per kWh above it
 
 
 class Setting(NamedTuple):
@@ -45,6 +48,7 @@ class Setting(NamedTuple):
     shortage_price: float
     missing_price: float  # per kWh under `least_kwh`
     discount_per_hour: float  # tiny, so that of two equal uses of stored energy the first wins
+    wear_price: float = 0.0  # per kWh discharged
 
 
 class Choice(NamedTuple):
@@ -59,6 +63,10 @@ class Choice(NamedTuple):
     spare_price: float
     paid_kw: float
     peak: int  # the place of `paid_kw` among the peaks
+    in_kw: float
+    out_kw: float
+    cap_kw: float
+    over_price: float
 
 
 @compiled
@@ -80,7 +88,13 @@ def sweep(course: Course, setting: Setting, peaks_kw: Floats, last: Floats, kept
                 after[:, :, level] += setting.missing_price * missing_kwh
         if step < kept:
             following[step] = after
+        cap_kw, over_price = np.inf, 0.0
+        if len(course.demand):
+            cap_kw, over_price = course.demand[step, 0], course.demand[step, 1]
         for node in range(nodes):
+            in_kw = out_kw = setting.max_kw
+            if len(course.most_kw):
+                in_kw, out_kw = course.most_kw[step, node, 0], course.most_kw[step, node, 1]
             for peak in range(len(peaks_kw) - 1, -1, -1):
                 choice = Choice(
                     course.hours[step],
@@ -92,6 +106,10 @@ def sweep(course: Course, setting: Setting, peaks_kw: Floats, last: Floats, kept
                     course.spare_price[step],
                     peaks_kw[peak],
                     peak,
+                    in_kw,
+                    out_kw,
+                    cap_kw,
+                    over_price,
                 )
                 choose_flows(best[node, peak], after[node], choice, setting, peaks_kw, levels_kwh)
                 if peak + 1 < len(
@@ -115,8 +133,8 @@ def choose_flows(
     """For each level: the least cost of this step and of all that follows it."""
     count, spacing = len(levels_kwh), levels_kwh[1] - levels_kwh[0]
     kept = (1 - setting.loss_per_hour) ** choice.hours
-    most_gain = setting.max_kw * choice.hours * setting.one_way
-    most_loss = setting.max_kw * choice.hours / setting.one_way
+    most_gain = choice.in_kw * choice.hours * setting.one_way
+    most_loss = choice.out_kw * choice.hours / setting.one_way
     # Where cost is convex in the flow, the best next level moves little from one level to the next.
     is_convex = choice.buy >= max(choice.sell, 0.0)
     kinks = kink_gains(choice, setting)
@@ -175,6 +193,7 @@ def kink_gains(choice: Choice, setting: Setting) -> tuple[float, ...]:
         gain_at(held_kw, choice, setting),
         gain_at(setting.import_kw, choice, setting),
         gain_at(spare_kw, choice, setting),
+        gain_at(choice.cap_kw, choice, setting),
         gain_at(spare_kw + min(held_kw, setting.import_kw), choice, setting),
     )
 
@@ -207,13 +226,15 @@ def outcome(
     else:
         unit_kw = wanted_kw - setting.import_kw
     unit_kw = min(max(unit_kw, 0.0), choice.spare_kw)
+    if choice.over_price > choice.spare_price - choice.buy:
+        unit_kw = max(unit_kw, min(wanted_kw - choice.cap_kw, choice.spare_kw))
     cost = supplied(wanted_kw, unit_kw, level_kwh, after, choice, setting, peaks_kw)
     holding_kw = min(wanted_kw - choice.paid_kw, choice.spare_kw)
     if setting.peak_charge and holding_kw > unit_kw:
-        return min(
+        cost = min(
             cost, supplied(wanted_kw, holding_kw, level_kwh, after, choice, setting, peaks_kw)
         )
-    return cost
+    return cost + setting.wear_price * max(choice.net_kw - wanted_kw, 0.0) * choice.hours
 
 
 @inlined
@@ -233,12 +254,14 @@ def supplied(
     else:
         per_hour = -max(choice.sell, 0.0) * min(-exchange_kw, setting.export_kw)
     if choice.buy < 0:  # spill, and import instead, as far as that sets no peak
-        room_kw = setting.import_kw
+        room_kw = min(setting.import_kw, choice.cap_kw)
         if setting.peak_charge:
             room_kw = min(room_kw, choice.paid_kw)
         instead_kw = min(exchange_kw + choice.free_kw, room_kw)
         if instead_kw > import_kw:
             per_hour = min(per_hour, choice.buy * instead_kw)
+    if import_kw > choice.cap_kw:
+        per_hour += choice.over_price * (import_kw - choice.cap_kw)
     cost = (per_hour + choice.spare_price * unit_kw) * choice.hours
     return cost + value_at(after, level_kwh, import_kw, choice.peak, setting, peaks_kw)
 

@@ -87,8 +87,8 @@ class Gauging(Generic[SiteT, PlantT, StateT]):
     read: Callable[[PlantT, StateT], dict[str, float]]
     # The state with what is known.
     put: Callable[[PlantT, StateT, Known], StateT]
-    # The month's peak on the grid meter's readings, and whether they cover all of it so far.
-    metered_peak: Callable[[SiteT, Horizon, Readings], tuple[float, bool]] | None = None
+    # A gauge's peak on the grid meter's readings, and whether they cover its period so far.
+    metered_peak: Callable[[SiteT, Horizon, Readings, str], tuple[float, bool]] | None = None
 
 
 @dataclass(frozen=True)

@@ -8,17 +8,25 @@ import numpy as np
 from solvers import microgrid as solver
 from solvers.arrays import Floats
 from solvers.microgrid.departures import SHARES, Chain
+from solvers.microgrid.plant import IS_BILLED, UNAVAILABLE
+from solvers.microgrid.policy import is_plain_store
 from solvers.microgrid.sweep import Course
-from solvers.parts import values_of
+from solvers.parts import column_of, values_of
 from tasks.forecast.demand import is_renewable, net_kw
 from tasks.forecast.typical import Typical
 from tasks.horizon import DAY, HOUR, Horizon
+from tasks.models.microgrid.conditions import (
+    Stage,
+    conditions_of,
+)
 from tasks.models.microgrid.peak import days_left
-from tasks.models.microgrid.schedule import conditions_of
 from tasks.models.microgrid.search import possible_lower
+from tasks.models.microgrid.site import Site
 from tasks.models.microgrid.state import Problem
 from tasks.uncertainty.base import Uncertainty
 from tasks.uncertainty.divergence import Kl
+
+EXCESS_HOURS = 1  # a kW over a demand charge's level is priced as if it lasted so long
 
 
 @dataclass(frozen=True)
@@ -29,7 +37,10 @@ class Outlook:
     uncertainty: Uncertainty
     typical: Typical
     stores: Sequence[solver.Store]
-    others_kw: Floats  # by step: what the stores that have had their turn are expected to draw
+    others_kw: (
+        Floats  # by step: what pumps, and the stores that have had their turn, are expected to draw
+    )
+    demand_levels_kw: Floats  # by demand charge: the import to keep under
 
     @property
     def holds_heat(self) -> bool:
@@ -49,9 +60,7 @@ class Outlook:
         """`is_on` and `unit_kw` are the plan's, by [unit, step]."""
         problem, plant = self.problem, self.problem.plant
         whole, part = divmod(int(problem.method.look_ahead.total_seconds()), DAY)
-        to_month_end = (
-            days_left(problem.horizon) if plant.peak_charge and not self.holds_heat else 0
-        )
+        to_month_end = days_left(problem) if plant.peak_charge and not self.holds_heat else 0
         made_kw = np.interp(  # by step of a 24-hour day
             np.arange(DAY // problem.horizon.step_seconds),
             problem.horizon.slots,
@@ -77,10 +86,12 @@ class Outlook:
         if isinstance(settings, Kl):
             radius = settings.radius * hours / 24  # divergences add up from step to step
         elif uncertainty.upper:
-            least_kw, most_kw = map(self.demand_kw, corners(uncertainty))
+            least_kw, most_kw = map(self.demand_kw, corners(problem.site, uncertainty))
             nodes_kw = np.linspace(least_kw, most_kw, len(SHARES)).T + self.others_kw[:, None]
             moves, radius = np.full(moves.shape, 1 / len(SHARES)), np.inf + radius
-            given = conditions_of(problem.site, problem.horizon, corners(uncertainty)[1])
+            given = conditions_of(
+                problem.site, problem.horizon, corners(problem.site, uncertainty)[1]
+            )
         if self.holds_heat:
             return self._course(
                 given, nodes_kw - (values_of(units, "heat_ratio") @ unit_kw)[:, None], moves, radius
@@ -94,7 +105,7 @@ class Outlook:
         self, day: Horizon, values: dict[str, Floats], chain: Chain, made_kw: Floats
     ) -> Course:
         """By the hour. Any unit may run, and CHP units' heat and other stores are as today."""
-        given, slots = conditions_of(self.problem.site, day, values), day.slots
+        given, slots = conditions_of(self.problem.site, day, values, Stage.GUESSING), day.slots
         nodes_kw = (self.demand_kw(values) - made_kw[slots])[:, None] + chain.nodes_kw[slots]
         opens = np.flatnonzero(np.diff((day.edges[:-1] - day.start) // HOUR, prepend=-1))
         hours = np.add.reduceat(day.hours, opens)
@@ -102,13 +113,14 @@ class Outlook:
         def hourly(by_step: Floats) -> Floats:
             return np.add.reduceat(by_step * day.hours, opens, axis=-1) / hours
 
-        given = solver.Conditions(
-            hours, **{n: hourly(rows[0]) for n, rows in given.table().items()}
+        given = solver.Conditions.of_table(
+            hours, {n: hourly(own[0]) for n, own in given.table().items()}
         )
         moves = Chain(chain.nodes_kw, chain.correlation[slots][opens]).moves(hours)
         if self.holds_heat:
             return self._course(given, hourly(nodes_kw.T).T, moves, 0 * hours)
-        spare_kw = np.outer(values_of(self.problem.plant.units, "max_kw"), np.ones(len(hours)))
+        units = self.problem.plant.units
+        spare_kw = column_of(units, "max_kw") * (1 - given.of_assets(units, UNAVAILABLE))
         prices = self._unit_prices(given, with_running_cost=True)
         return self._course(given, hourly(nodes_kw.T).T, moves, 0 * hours, spare_kw, prices)
 
@@ -116,13 +128,12 @@ class Outlook:
         """By [unit, step], less the boiler's fuel that its heat saves."""
         plant = self.problem.plant
         units, heat_price = plant.units, given.fuel_price / plant.boiler_efficiency
-        own = values_of(units, "cost_per_kwh")
-        own = own + with_running_cost * values_of(units, "cost_per_hour") / values_of(
-            units, "max_kw"
-        )
+        fuel_price = given.fuel_price + 0 * given.hours
+        price_of = solver.Unit.full_load_price if with_running_cost else solver.Unit.marginal_price
+        own = np.array([price_of(unit, fuel_price) for unit in units]).reshape(-1, len(fuel_price))
         most_heat_kw = values_of(units, "heat_ratio") @ values_of(units, "max_kw")
         used = np.clip(given.heat_kw / (most_heat_kw or 1.0), 0, 1) * np.ones(len(given.hours))
-        return own[:, None] - np.outer(values_of(units, "heat_ratio"), heat_price * used)
+        return own - np.outer(values_of(units, "heat_ratio"), heat_price * used)
 
     def _course(
         self,
@@ -149,17 +160,55 @@ class Outlook:
                 nothing,
                 least_kwh,
                 radius,
+                self._most_kw(given, nodes_kw, nothing, nothing),
             )
         total_kw = spare_kw.sum(axis=0)
         price = (spare_kw * unit_prices).sum(axis=0) / np.where(total_kw > 0, total_kw, 1.0)
         free_kw, sell = np.maximum(given.renewable_kw, nothing), nothing + given.sell
+        most_kw = self._most_kw(given, nodes_kw, free_kw, total_kw)
+        demand = caps_and_prices(plant, given, self.demand_levels_kw)
         return Course(
-            hours, nodes_kw, moves, given.buy, sell, free_kw, total_kw, price, least_kwh, radius
+            hours,
+            nodes_kw,
+            moves,
+            given.buy,
+            sell,
+            free_kw,
+            total_kw,
+            price,
+            least_kwh,
+            radius,
+            most_kw,
+            demand,
         )
 
+    def _most_kw(
+        self, given: solver.Conditions, nodes_kw: Floats, free_kw: Floats, spare_kw: Floats
+    ) -> Floats:
+        """By [step, node, in or out]. A store with rules of its own has a sweep to itself."""
+        if is_plain_store(store := self.stores[0]):
+            return np.zeros((0, 0, 2))
+        in_kw, out_kw = np.full(nodes_kw.shape, store.in_kw), np.full(nodes_kw.shape, store.out_kw)
+        if not store.charges_from_grid:
+            in_kw = np.minimum(in_kw, np.maximum(free_kw[:, None], -nodes_kw) + spare_kw[:, None])
+        if not store.exports:
+            out_kw = np.minimum(out_kw, (nodes_kw + free_kw[:, None]).clip(min=0))
+        is_there = 1 - given.of_assets([store], UNAVAILABLE)[0]
+        return np.stack([in_kw, out_kw], axis=2) * is_there[:, None, None]
 
-def corners(uncertainty: Uncertainty) -> tuple[dict[str, Floats], dict[str, Floats]]:
+
+def caps_and_prices(plant: solver.Microgrid, given: solver.Conditions, levels_kw: Floats) -> Floats:
+    """By step: the lowest level of the demand charges that apply, and the price per kWh above it."""
+    if not plant.demand_charges:
+        return np.zeros((0, 2))
+    is_billed = given.of_assets(plant.demand_charges, IS_BILLED) > 0
+    caps_kw = np.where(is_billed, levels_kw[:, None], np.inf).min(axis=0)
+    prices = values_of(plant.demand_charges, "price") @ is_billed / EXCESS_HOURS
+    return np.column_stack([caps_kw, prices])
+
+
+def corners(site: Site, uncertainty: Uncertainty) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """A box's least and greatest net load."""
     lower, upper = possible_lower(uncertainty), uncertainty.upper
-    renewables = [name for name in upper if is_renewable(name)]
-    return lower | {n: upper[n] for n in renewables}, upper | {n: lower[n] for n in renewables}
+    helpful = [*filter(is_renewable, upper), *site.cop_series()]
+    return lower | {n: upper[n] for n in helpful}, upper | {n: lower[n] for n in helpful}

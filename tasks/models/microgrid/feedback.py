@@ -6,14 +6,20 @@ from datetime import timedelta
 import numpy as np
 
 from solvers import microgrid as solver
+from solvers.arrays import Floats
 from solvers.microgrid.dispatch import redispatched
+from solvers.microgrid.plant import COP
 from solvers.microgrid.policy import Supply, alike, policy
 from solvers.microgrid.settle import shortage_prices
 from solvers.parts import column_of, values_of
 from tasks.forecast.demand import net_kw
 from tasks.forecast.typical import Typical
-from tasks.models.microgrid.course import Outlook
-from tasks.models.microgrid.schedule import conditions_of
+from tasks.models.microgrid.conditions import (
+    NO_CAP_KW,
+    conditions_of,
+    demand_levels_kw,
+)
+from tasks.models.microgrid.course import Outlook, caps_and_prices
 from tasks.models.microgrid.search import Search
 from tasks.models.microgrid.state import Problem, solver_start
 from tasks.uncertainty.base import Uncertainty
@@ -25,7 +31,7 @@ CAUTIOUS_QUANTILE = 0.9
 def policy_orders(
     problem: Problem, uncertainty: Uncertainty
 ) -> tuple[solver.Orders, solver.Plan | None]:
-    """Also gives the optimiser's plan, if the site has units to commit."""
+    """Also gives the optimiser's plan, if the site has units, pumps or demand charges."""
     plant, hours, mean = problem.plant, problem.horizon.hours, uncertainty.forecast.mean
     expected = conditions_of(problem.site, problem.horizon, mean)
     orders = replace(
@@ -34,15 +40,25 @@ def policy_orders(
         net_kw=net_kw(mean),
         heat_kw=expected.heat_kw + 0 * hours,
     )
-    found, cap_kw = None, None
-    if plant.units:
+    found, cap_kw, demand_kw = None, None, np.zeros(0)
+    if plant.units or plant.pumps or plant.demand_charges:
         search = Search.of(problem, uncertainty, max(problem.method.look_ahead, LEAST_LOOK_AHEAD))
         found = _commitment(search, uncertainty)
-        orders = replace(orders, is_on=found.decision.is_on, unit_kw=found.dispatch.unit_kw)
+        orders = replace(
+            orders,
+            is_on=found.decision.is_on,
+            unit_kw=found.dispatch.unit_kw,
+            pump_kw=found.dispatch.pump_kw,
+        )
+        demand_kw = demand_levels_kw(plant, search.start, expected, found.dispatch.import_kw)
         if plant.peak_charge:
             cap_kw = max(search.start.peak_kw, float(found.dispatch.import_kw.max()))
             orders = replace(orders, import_cap_kw=np.full(len(hours), cap_kw))
-    return _with_levels(problem, uncertainty, orders, expected, cap_kw), found
+    orders = _with_levels(problem, uncertainty, orders, expected, cap_kw, demand_kw)
+    if plant.demand_charges:
+        caps_kw = np.minimum(caps_and_prices(plant, expected, demand_kw)[:, 0], NO_CAP_KW)
+        orders = replace(orders, import_cap_kw=np.minimum(orders.import_cap_kw, caps_kw))
+    return orders, found
 
 
 def _commitment(search: Search, uncertainty: Uncertainty) -> solver.Plan:
@@ -66,6 +82,8 @@ def _cautious(
 ) -> solver.Conditions | None:
     """More demand if the grid or the boiler could not make up for it: an off unit stays off."""
     plant, samples = search.problem.plant, uncertainty.forecast.samples
+    if plant.forbids_waste:  # a unit committed for more demand than comes would trip
+        return None
     steps, given = len(search.problem.horizon), mean.table()
     demands = {
         "power_kw": (net_kw(samples), plant.import_kw),
@@ -86,6 +104,7 @@ def _with_levels(
     orders: solver.Orders,
     expected: solver.Conditions,
     cap_kw: float | None,
+    demand_kw: Floats,
 ) -> solver.Orders:
     """Unlike stores take turns, each on the demand that those before it are expected to leave."""
     plant, start = problem.plant, solver_start(problem.plant, problem.start)
@@ -98,15 +117,18 @@ def _with_levels(
     for holds_heat, supply in _supplies(problem, expected, cap_kw).items():
         kind = [n for n, store in enumerate(plant.stores) if store.holds_heat == holds_heat]
         per_kw = values_of(plant.units, "heat_ratio") if holds_heat else np.ones(len(plant.units))
-        others_kw, done = 0 * orders.hours, list[int]()
+        pump_kw = np.zeros((0, 1)) if orders.pump_kw is None else orders.pump_kw
+        per_pumped_kw = -expected.of_assets(plant.pumps, COP) if holds_heat else 1.0
+        pumped_kw = (per_pumped_kw * pump_kw).sum(axis=0) + 0 * orders.hours
+        others_kw, done = pumped_kw, list[int]()
         for group in alike([plant.stores[number] for number in kind]):
             if done:
                 so_far = replace(orders, levels=solver.Levels(*levels), import_cap_kw=caps_kw)
                 path = solver.replay(plant, so_far, expected, start).decision
-                others_kw = (path.charge_kw - path.discharge_kw)[done].sum(axis=0)
+                others_kw = pumped_kw + (path.charge_kw - path.discharge_kw)[done].sum(axis=0)
             own = [kind[place] for place in group]
             stores, stored_kwh = [plant.stores[n] for n in own], [start.stored_kwh[n] for n in own]
-            outlook = Outlook(problem, uncertainty, typical, stores, others_kw)
+            outlook = Outlook(problem, uncertainty, typical, stores, others_kw, demand_kw)
             course, days_kw = (
                 outlook.course(orders.is_on, orders.unit_kw),
                 outlook.days_kw - per_kw @ orders.unit_kw,

@@ -6,16 +6,22 @@ that. The optimum is given the most that any compared operation got in this way.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 
 from solvers import microgrid as solver
 from solvers.arrays import Floats, Integers
-from solvers.microgrid.optimum import Billing, Stretch
+from solvers.microgrid.optimum import Billing, DemandBilling, Stretch
 from solvers.microgrid.optimum import optimum as least_cost
 from solvers.microgrid.settle import shortage_prices
+from solvers.parts import values_of
 from tasks.models import model
-from tasks.models.microgrid.schedule import conditions_of
+from tasks.models.microgrid.conditions import (
+    Stage,
+    conditions_of,
+)
+from tasks.models.microgrid.demand import charges_of, is_in_season, months_between, on_date
 from tasks.models.microgrid.settle import pieces_of
 from tasks.models.microgrid.site import Site
 from tasks.models.microgrid.state import State, solver_start
@@ -34,14 +40,16 @@ class Day:
 
 def optimum(legs: Sequence[Leg]) -> model.Optimum:
     billings, billing_of, is_same_peak = _billings(legs)
+    demand, demand_of, is_same_demand = _demand_billings(legs)
+    is_same_peak &= is_same_demand
     is_joined = sum(len(leg.measured.step) for leg in legs) > MOST_PIECES
     days = [_day(leg, is_joined) for leg in legs]
     firsts = [place for place, leg in enumerate(legs) if not _is_linked(legs[place - 1], leg)]
     stretches = [
-        _stretch(legs[first], days[first:end], billing_of[first:end])
+        _stretch(legs[first], days[first:end], billing_of[first:end], demand_of[first:end])
         for first, end in zip(firsts, [*firsts[1:], len(legs)], strict=True)
     ]
-    cost, is_possible = least_cost(stretches, billings)
+    cost, is_possible = least_cost(stretches, billings, demand)
     is_same_start = all(_are_equal(_levels_kwh(legs[first], 0)) for first in firsts)
     is_whole = all(
         len(day.interval) == len(leg.measured.step) for day, leg in zip(days, legs, strict=True)
@@ -92,14 +100,71 @@ def _billings(legs: Sequence[Leg]) -> tuple[list[Billing], list[int], bool]:
 
 
 def _is_same_billing(before: Leg, leg: Leg) -> bool:
-    months = {each.measured.pieces.date.replace(day=1) for each in (before, leg)}
+    months = {each.site.billing_start(each.measured.pieces.date) for each in (before, leg)}
     is_carried = (_peaks_kw(leg, 0) >= _peaks_kw(before, 1) - ROUNDING).all()
     is_same_charge = before.plant.peak_charge == leg.plant.peak_charge
     return bool(len(months) == 1 and is_carried and is_same_charge and not leg.is_independent)
 
 
+@dataclass
+class Account:
+    """One demand charge as the legs go by. Lists are by operation."""
+
+    known: list[solver.Demand]  # with only the peaks from before the range, which it cannot change
+    ended: list[solver.Demand]
+    given_kw: Floats
+    places: dict[date, int]  # of its billings, by period
+
+
+def _demand_billings(legs: Sequence[Leg]) -> tuple[list[DemandBilling], list[list[int]], bool]:
+    """The periods, each leg's places among them, and whether all operations were given the same."""
+    billings: list[DemandBilling] = []
+    accounts: dict[str, Account] = {}
+    places, is_same = [], True
+    for leg in legs:
+        day, own = leg.measured.pieces.date, []
+        period = leg.site.billing_start(day)
+        for number, charge in enumerate(charges_of(leg.site)):
+            starts, ends = (
+                [solver_start(leg.plant, run[side]).demands[number] for run in leg.all_runs]
+                for side in (0, 1)
+            )
+            billed_kw = values_of(starts, "billed_kw")
+            if leg.is_independent or charge.name not in accounts:
+                accounts[charge.name] = Account(starts, starts, billed_kw, {})
+                is_same &= all(start == starts[0] for start in starts)
+            account = accounts[charge.name]
+            account.known = [on_date(leg.site, charge, each, day) for each in account.known]
+            if period in account.places:
+                account.given_kw = (
+                    account.given_kw + billed_kw - values_of(account.ended, "billed_kw")
+                )
+            else:
+                account.given_kw, account.places[period] = billed_kw, len(billings)
+                billings.append(DemandBilling(charge.price_per_kw, 0.0))
+            account.ended, place = ends, account.places[period]
+            recent = [
+                p
+                for first, p in account.places.items()
+                if 0 < months_between(first, period) <= charge.ratchet_months
+            ]
+            billings[place] = DemandBilling(
+                min(billings[place].charge, charge.price_per_kw),
+                account.given_kw.max(),
+                max(billings[place].least_kw, values_of(account.known, "floor_kw").min()),
+                charge.ratchet,
+                recent if is_in_season(charge, day) else billings[place].earlier,
+            )
+            own.append(place)
+            is_same &= _are_equal(account.given_kw) and (
+                leg is legs[0] or leg.follows_on or leg.is_independent
+            )
+        places.append(own)
+    return billings, places, is_same
+
+
 def _day(leg: Leg, is_joined: bool) -> Day:
-    conditions = conditions_of(leg.site, leg.measured.pieces, leg.measured.by_piece)
+    conditions = conditions_of(leg.site, leg.measured.pieces, leg.measured.by_piece, Stage.SETTLING)
     pieces = pieces_of(leg.site, leg.measured)
     peak_hours = float(pieces.interval_hours(conditions.hours).min())
     prices = shortage_prices(leg.plant, conditions, peak_hours)
@@ -115,18 +180,33 @@ def _joined(
 ) -> Day:
     """Means over a step's pieces of one price. Averaging can only lower the least cost."""
     given = {name: rows[0] for name, rows in conditions.table().items()}
-    keys = np.array([pieces.step, given["buy"], given["sell"], given["fuel_price"]])
+    keys = np.array(
+        [
+            pieces.step,
+            given["buy"],
+            given["sell"],
+            given["fuel_price"],
+            *(given[key] for key in conditions.by_asset),
+        ]
+    )
     opens = np.r_[True, (np.diff(keys) != 0).any(axis=0)]
     group = np.cumsum(opens) - 1
     hours = np.bincount(group, conditions.hours).astype(float)
     means = {
         name: np.bincount(group, own * conditions.hours) / hours for name, own in given.items()
     }
+    flags = {key: given[key][opens] for key in conditions.by_asset}
     opens_interval = np.diff(pieces.interval, prepend=-1) != 0
-    return Day(solver.Conditions(hours, **means), np.cumsum(opens_interval[opens]) - 1, prices)
+    return Day(
+        solver.Conditions.of_table(hours, means | flags),
+        np.cumsum(opens_interval[opens]) - 1,
+        prices,
+    )
 
 
-def _stretch(first: Leg, days: Sequence[Day], billing_of: Sequence[int]) -> Stretch:
+def _stretch(
+    first: Leg, days: Sequence[Day], billing_of: Sequence[int], demand_of: Sequence[list[int]]
+) -> Stretch:
     counts = [len(day.interval) for day in days]
     intervals_before = np.cumsum([0, *(day.interval[-1] + 1 for day in days[:-1])])
     power_price, heat_price = np.repeat([day.shortage_prices for day in days], counts, axis=0).T
@@ -143,4 +223,5 @@ def _stretch(first: Leg, days: Sequence[Day], billing_of: Sequence[int]) -> Stre
         + np.repeat(intervals_before, counts),
         billing=np.repeat(billing_of, counts),
         shortage_prices=(power_price, heat_price),
+        demand_billing=[np.repeat(places, counts) for places in zip(*demand_of, strict=True)],
     )

@@ -1,30 +1,35 @@
 """How a day's plan weighs the month's peak."""
 
-from calendar import monthrange
 from contextlib import suppress
+from datetime import timedelta
 
 from solvers import microgrid as solver
+from solvers.microgrid.peak_floor import floors
 from tasks.forecast.base import Forecast
 from tasks.forecast.history import MissingDataError
 from tasks.horizon import Horizon
-from tasks.models.microgrid.schedule import conditions_of
+from tasks.models.microgrid.conditions import (
+    Stage,
+    conditions_of,
+)
+from tasks.models.microgrid.demand import charges_of, ratchet_price
 from tasks.models.microgrid.site import STAND_IN_DAYS
 from tasks.models.microgrid.state import Problem, solver_start
 
 
-def days_left(horizon: Horizon) -> int:
-    """In the month, after this horizon."""
-    return monthrange(horizon.date.year, horizon.date.month)[1] - horizon.date.day
+def days_left(problem: Problem) -> int:
+    """In the billing period, after this horizon."""
+    return (problem.site.billing_end(problem.horizon.date) - problem.horizon.date).days - 1
 
 
-def floor_kw(problem: Problem, forecast: Forecast) -> float:
-    """The import that the plan counts as paid for: the peak that the month should come to."""
-    start = solver_start(problem.plant, problem.start)
-    if not problem.plant.peak_charge:
-        return start.peak_kw
+def paid_start(problem: Problem, forecast: Forecast) -> solver.Start:
+    """With the import that the plan counts as paid for: the peaks that the month should come to."""
+    plant, start = problem.plant, solver_start(problem.plant, problem.start)
+    if not (plant.peak_charge or plant.demand_charges):
+        return start
     today = conditions_of(problem.site, problem.horizon, forecast.mean)
-    left = days_left(problem.horizon)
-    return solver.peak_floor(problem.plant, today, _recent_days(problem), left, start)
+    ratchets = list(map(ratchet_price, charges_of(problem.site), start.demands))
+    return floors(plant, today, _recent_days(problem), days_left(problem), start, ratchets)
 
 
 def _recent_days(problem: Problem) -> list[solver.Conditions]:
@@ -33,7 +38,10 @@ def _recent_days(problem: Problem) -> list[solver.Conditions]:
         if problem.recent:
             window = problem.recent.window(STAND_IN_DAYS, min_days=1)
             for row, date in enumerate(window.dates):
-                horizon = Horizon.starting(date, site.timezone, problem.horizon.step_seconds)
+                # Under the windows and outages to come, on a date with the same weekday.
+                is_timed = charges_of(site) or any(unit.calendar for unit in problem.plant.units)
+                day = date + timedelta(weeks=2 * bool(is_timed))
+                horizon = Horizon.starting(day, site.timezone, problem.horizon.step_seconds)
                 values = {name: rows[row, horizon.slots] for name, rows in window.values.items()}
-                days.append(conditions_of(site, horizon, values))
+                days.append(conditions_of(site, horizon, values, Stage.GUESSING))
     return days

@@ -8,8 +8,13 @@ import numpy as np
 
 from solvers import microgrid as solver
 from solvers.divergence import worst_distribution
+from solvers.microgrid.plant import MUST_RUN
 from solvers.microgrid.policy_audit import audit_policy
 from tasks.evaluate.comparison import IDLE
+from tasks.models.microgrid.conditions import (
+    conditions_of,
+    import_caps_kw,
+)
 from tasks.models.microgrid.course import corners
 from tasks.models.microgrid.feedback import policy_orders
 from tasks.models.microgrid.schedule import (
@@ -17,15 +22,16 @@ from tasks.models.microgrid.schedule import (
     IMPORT_CAP,
     NOTICEABLE_KW,
     RULE_QUANTITIES,
-    conditions_of,
     decision_in,
     demands_in,
     dispatch_in,
     implied_bands,
     orders_in,
+    reserve_short_kw,
     rule_of,
     shortage_warnings,
     shortages,
+    spill_warnings,
     to_schedule,
 )
 from tasks.models.microgrid.search import Search
@@ -56,9 +62,9 @@ def _scheduled(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
     search = Search.of(problem, uncertainty, problem.method.look_ahead)
     found = search.kept(search.plan(uncertainty))
     plan = _plan_of(problem, found.conditions, found.decision, found.dispatch)
-    if problem.plant.peak_charge:
-        cap_kw = max(search.start.peak_kw, float(found.dispatch.import_kw.max()))
-        plan.schedule[IMPORT_CAP] = np.full(len(problem.horizon), cap_kw)
+    if problem.plant.peak_charge or problem.plant.demand_charges:
+        drawn = found.conditions, found.dispatch.import_kw
+        plan.schedule[IMPORT_CAP] = import_caps_kw(problem.plant, search.start, *drawn)
     details: dict[str, Any] = {"rounds": found.rounds} | plan.details
     if uncertainty.uses_scenarios:
         details["scenario_costs"] = found.scenario_costs.tolist()
@@ -76,12 +82,22 @@ def _scheduled(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
 def _with_feedback(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
     orders, found = policy_orders(problem, uncertainty)
     plan = _expected_path(problem, problem.plant, orders, uncertainty)
-    if _is_short(problem, plan.schedule) and orders.levels:
+    is_broken = _breaks_rules(problem, plan, orders)
+    if (is_broken or _is_short(problem, plan.schedule)) and orders.levels:
         # The optimiser says why if no plan can do. Otherwise the stores keep to its path.
         found = Search.of(problem, uncertainty, timedelta(0)).plan(uncertainty)
         levels = solver.Levels(*np.maximum(orders.levels, found.decision.stored_kwh))
-        cap_kw = np.maximum(orders.import_cap_kw, found.dispatch.import_kw.max())
+        if is_broken:  # they must also leave the room that the path does
+            levels = solver.Levels(*[found.decision.stored_kwh] * len(levels))
+        drawn = found.conditions, found.dispatch.import_kw
+        needed_kw = import_caps_kw(
+            problem.plant, solver_start(problem.plant, problem.start), *drawn
+        )
+        cap_kw = np.maximum(
+            orders.import_cap_kw, needed_kw if problem.plant.demand_charges else drawn[1].max()
+        )
         units: dict[str, Any] = {"is_on": found.decision.is_on, "unit_kw": found.dispatch.unit_kw}
+        units["pump_kw"] = found.dispatch.pump_kw
         orders = replace(orders, levels=levels, import_cap_kw=cap_kw, **units)
         plan = _expected_path(problem, problem.plant, orders, uncertainty)
     plan.schedule.update(_table_of(problem, orders))
@@ -92,6 +108,14 @@ def _with_feedback(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
         status=OPTIMAL if is_optimal else FEASIBLE,
         programme=found.programme if found else None,
     )
+
+
+def _breaks_rules(problem: Problem, plan: Plan[State], orders: solver.Orders) -> bool:
+    """Whether the stores' own way trips a unit or eats into the reserve."""
+    plant = problem.plant
+    if (decision_in(plant, plan.schedule).is_on != orders.is_on).any():
+        return True
+    return bool(reserve_short_kw(plant, plan.schedule).max() > NOTICEABLE_KW)
 
 
 def _controlled(problem: Problem, uncertainty: Uncertainty, controller: str) -> Plan[State]:
@@ -127,12 +151,14 @@ def _plan_of(
     decision: solver.Decision,
     dispatch: solver.Dispatch,
 ) -> Plan[State]:
+    warnings = shortage_warnings(problem, dispatch, "The plan leaves")
+    warnings += spill_warnings(problem, conditions, dispatch)
     return Plan(
         status=OPTIMAL,
         schedule=to_schedule(problem.plant, conditions, decision, dispatch),
-        end_state=planned_end(problem, decision, dispatch),
+        end_state=planned_end(problem, conditions, decision, dispatch),
         details=dict(shortages(problem, dispatch)),
-        warnings=list(map(Notice, shortage_warnings(problem, dispatch, "The plan leaves"))),
+        warnings=list(map(Notice, warnings)),
     )
 
 
@@ -169,7 +195,7 @@ def _priced(problem: Problem, uncertainty: Uncertainty, plan: Plan[State]) -> Pl
         ).bill.total
 
     if uncertainty.upper:
-        return replace(plan, objective=max(map(cost_on, corners(uncertainty))))
+        return replace(plan, objective=max(map(cost_on, corners(problem.site, uncertainty))))
     if not uncertainty.uses_scenarios:
         return plan
     numbers = range(len(forecast.probabilities))
@@ -196,7 +222,13 @@ def audit(problem: Problem, plan: Plan[State]) -> list[str]:
     )
     plant_as_run = replace(plant, stores=unbound)
     if problem.method.controller:  # it is the last resort, so it is not failed for a shortage
-        plant_as_run = replace(plant_as_run, unserved_power_price=1.0, unserved_heat_price=1.0)
+        plant_as_run = replace(
+            plant_as_run, unserved_power_price=1.0, unserved_heat_price=1.0, reserve=None
+        )
+        if plant.forbids_waste:  # nor for a unit that trips
+            plant_as_run = plant_as_run.without_unit_memory()
+            duties = {key: own for key, own in demands.by_asset.items() if key[1] != MUST_RUN}
+            demands = replace(demands, by_asset=duties)
     found = solver.audit(plant_as_run, demands, *path, start)
     orders = orders_in(plant, schedule, hours)
     if orders.levels:

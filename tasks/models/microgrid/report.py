@@ -28,7 +28,7 @@ from tasks.site.equipment import Store
 
 def panels(day: Day[Site]) -> list[Panel]:
     found = _level_panels(day) + commitment_panel(day)
-    for store in day.site.battery + day.site.heat_store:
+    for store in day.site.stores:
         found += schedule_panel(
             day,
             (store.name, "stored_kwh"),
@@ -70,7 +70,7 @@ def _level_panels(day: Day[Site]) -> list[Panel]:
             note,
         )
         for result in day.sound
-        for store in day.site.battery + day.site.heat_store
+        for store in day.site.stores
         if (store.name, "hold_kwh") in result.plan.schedule
     ]
 
@@ -113,8 +113,13 @@ def _draw_supply(day: Day[Site], result: Result, kind: str, axes: Axes) -> None:
     layers = units | {
         "storage": _total(flows, stores, "discharge_kw") - _total(flows, stores, "charge_kw")
     }
+    for pump in day.site.heat_pump:
+        layers[pump.name] = _total(flows, [pump.name], f"{kind}_kw") * (1 if kind == "heat" else -1)
     if kind == "heat":
-        layers |= {"boiler": flows["boiler", "heat_kw"]}
+        layers |= {
+            "boiler": flows["boiler", "heat_kw"],
+            "dumped": -_total(flows, ["spill"], "heat_kw"),
+        }
     else:
         grid = flows["grid", "import_kw"] - flows["grid", "export_kw"]
         layers |= {

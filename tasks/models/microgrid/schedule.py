@@ -1,24 +1,21 @@
 """A microgrid plan as a schedule, and back."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from solvers import microgrid as solver
 from solvers.arrays import Floats
 from solvers.errors import SolveError
+from solvers.microgrid.plant import COP, IS_BILLED, MUST_RUN, UNAVAILABLE
 from solvers.microgrid.unit_runs import bands_kw
 from solvers.parts import values_of
-from tasks.forecast.demand import renewable_kw
-from tasks.horizon import Horizon
-from tasks.models.microgrid.site import Site
 from tasks.models.microgrid.state import Problem
 from tasks.plans import (
     Schedule,
 )
-from tasks.site.tariff import price_values
 
-NOTICEABLE_KW = 1e-4
+NOTICEABLE_KW, ROUNDING_KW = 1e-4, 1e-9
+DUMPED, RESERVE = ("spill", "heat_kw"), ("site", "reserve_kw")
+ASSET_QUANTITIES = (UNAVAILABLE, MUST_RUN, COP, IS_BILLED)
 FLOWS = {
     "import_kw": ("grid", "import_kw"),
     "export_kw": ("grid", "export_kw"),
@@ -62,7 +59,34 @@ def to_schedule(
         }
     schedule |= {key: getattr(dispatch, name) for name, key in FLOWS.items()}
     given = conditions.table()
+    for pump, drawn_kw in zip(plant.pumps, dispatch.pump_kw, strict=True):
+        schedule[pump.name, "power_kw"] = drawn_kw
+        schedule[pump.name, "heat_kw"] = drawn_kw * given[pump.name, COP][0]
+    if (
+        plant.pumps
+        or any(u.heat_ratio for u in plant.units)
+        or any(s.holds_heat for s in plant.stores)
+    ):
+        schedule[DUMPED] = _dumped_kw(plant, conditions, decision, dispatch)
+    if plant.reserve:
+        schedule[RESERVE] = values_of(
+            plant.units, "max_kw"
+        ) @ decision.is_on - dispatch.unit_kw.sum(0)
+    schedule |= {key: given[key][0] for key in conditions.by_asset}
     return schedule | {key: given[name][0] for name, key in DEMANDS.items()}
+
+
+def _dumped_kw(
+    plant: solver.Microgrid,
+    conditions: solver.Conditions,
+    decision: solver.Decision,
+    dispatch: solver.Dispatch,
+) -> Floats:
+    made_kw = values_of(plant.units, "heat_ratio") @ dispatch.unit_kw + dispatch.boiler_kw
+    made_kw += (conditions.of_assets(plant.pumps, COP) * dispatch.pump_kw).sum(axis=0)
+    stored_kw = values_of(plant.stores, "holds_heat") @ (decision.charge_kw - decision.discharge_kw)
+    dumped_kw = made_kw - stored_kw - conditions.heat_kw
+    return np.where(dumped_kw > ROUNDING_KW, dumped_kw, 0.0)
 
 
 def decision_in(plant: solver.Microgrid, schedule: Schedule) -> solver.Decision:
@@ -76,21 +100,22 @@ def decision_in(plant: solver.Microgrid, schedule: Schedule) -> solver.Decision:
 def dispatch_in(plant: solver.Microgrid, schedule: Schedule) -> solver.Dispatch:
     flows = {name: schedule[key] for name, key in FLOWS.items()}
     unit_kw = _rows(schedule, plant.units, "power_kw")
-    return solver.Dispatch(unit_kw, **flows, undelivered_kw=0 * flows["import_kw"], cost=np.nan)
+    pump_kw = _rows(schedule, plant.pumps, "power_kw")
+    return solver.Dispatch(
+        unit_kw, **flows, undelivered_kw=0 * flows["import_kw"], cost=np.nan, pump_kw=pump_kw
+    )
 
 
 def demands_in(schedule: Schedule, hours: Floats) -> solver.Conditions:
-    return solver.Conditions(
-        hours, buy=0 * hours, **{name: schedule[key] for name, key in DEMANDS.items()}
-    )
+    by_asset = {key: own for key, own in schedule.items() if key[1] in ASSET_QUANTITIES}
+    demands = {name: schedule[key] for name, key in DEMANDS.items()}
+    return solver.Conditions.of_table(hours, {"buy": 0 * hours} | demands | by_asset)
 
 
 def orders_in(plant: solver.Microgrid, schedule: Schedule, hours: Floats) -> solver.Orders:
     decision, dispatch = decision_in(plant, schedule), dispatch_in(plant, schedule)
     expected = demands_in(schedule, hours)
     store_kw = decision.charge_kw - decision.discharge_kw
-    made_kw = values_of(plant.units, "heat_ratio") @ dispatch.unit_kw + dispatch.boiler_kw
-    dumped_kw = made_kw - values_of(plant.stores, "holds_heat") @ store_kw - expected.heat_kw
     levels, quantities = levels_in(plant, schedule), {quantity for _, quantity in schedule}
     rule = next((rule for rule, name in RULE_QUANTITIES.items() if name in quantities), None)
     # Release 0.1.0 stored no cap, and a simple controller has none.
@@ -109,10 +134,11 @@ def orders_in(plant: solver.Microgrid, schedule: Schedule, hours: Floats) -> sol
         net_kw=expected.power_kw - expected.renewable_kw,
         heat_kw=schedule[DEMANDS["heat_kw"]],
         spilled_kw=dispatch.spilled_kw * (levels is None),
-        dumped_kw=dumped_kw.clip(min=0) * (levels is None),
+        dumped_kw=_dumped_kw(plant, expected, decision, dispatch) * (levels is None),
         levels=levels,
         rule=rule,
         bands_kw=np.array(bands),
+        pump_kw=dispatch.pump_kw,
     )
 
 
@@ -138,15 +164,18 @@ def _rows(schedule: Schedule, assets: tuple, quantity: str) -> Floats:
     return np.array([schedule[asset.name, quantity] for asset in assets]).reshape(-1, steps)
 
 
-def conditions_of(site: Site, horizon: Horizon, values: Mapping[str, Floats]) -> solver.Conditions:
-    values = {name: values[name] for name in site.needs()}
-    nothing = np.zeros(len(horizon))
-    buy, sell = site.grid.prices(horizon, values) if site.grid else (nothing, nothing)
-    fuel_price = price_values(site.fuel.price, values, len(horizon)) if site.fuel else nothing
-    heat_kw = values.get("heat", nothing)
-    return solver.Conditions(
-        horizon.hours, values["power"], buy, sell, heat_kw, renewable_kw(values), fuel_price
-    )
+def spill_warnings(
+    problem: Problem, conditions: solver.Conditions, dispatch: solver.Dispatch
+) -> list[str]:
+    free_kw = np.maximum(conditions.renewable_kw, 0) + np.maximum(-conditions.power_kw, 0)
+    spilled_kw = (dispatch.spilled_kw - free_kw).clip(min=0)
+    if not (spilled_kw > NOTICEABLE_KW).any():
+        return []
+    return [
+        f"The plan spills {spilled_kw @ problem.horizon.hours:,.1f} kWh of the units' power, first at "
+        f"{problem.horizon.label(int(np.argmax(spilled_kw > NOTICEABLE_KW)))}. Without a load bank, "
+        "set spill_unit_power = false under [waste]."
+    ]
 
 
 def shortages(problem: Problem, dispatch: solver.Dispatch) -> dict[str, float]:
@@ -167,3 +196,10 @@ def shortage_warnings(problem: Problem, dispatch: solver.Dispatch, opening: str)
         )
         if (short > NOTICEABLE_KW).any()
     ]
+
+
+def reserve_short_kw(plant: solver.Microgrid, schedule: Schedule) -> Floats:
+    power_kw, renewable_kw = (schedule[DEMANDS[name]] for name in ("power_kw", "renewable_kw"))
+    if not plant.reserve:
+        return 0 * power_kw
+    return (plant.reserve.needed_kw(power_kw, renewable_kw) - schedule[RESERVE]).clip(min=0)

@@ -12,9 +12,13 @@ from solvers.microgrid.bill import bill_of
 from solvers.microgrid.settle import shortage_prices
 from tasks.forecast.demand import is_renewable
 from tasks.forecast.typical import Typical
-from tasks.horizon import local_time
-from tasks.models.microgrid.peak import floor_kw
-from tasks.models.microgrid.schedule import conditions_of
+from tasks.horizon import midnight
+from tasks.models.microgrid.conditions import (
+    Stage,
+    conditions_of,
+    demand_levels_kw,
+)
+from tasks.models.microgrid.peak import paid_start
 from tasks.models.microgrid.state import Problem, solver_start
 from tasks.site.equipment import limit
 from tasks.uncertainty.base import Uncertainty
@@ -32,17 +36,14 @@ class Search:
     @classmethod
     def of(cls, problem: Problem, uncertainty: Uncertainty, look_ahead: timedelta) -> "Search":
         site, horizon, forecast = problem.site, problem.horizon, uncertainty.forecast
-        start = replace(
-            solver_start(problem.plant, problem.start), peak_kw=floor_kw(problem, forecast)
-        )
+        start = paid_start(problem, forecast)
         if not look_ahead:
             return cls(problem, start, None)
         after, values = Typical.of(site, problem.recent, horizon, forecast.mean).next(look_ahead)
-        in_month = [
-            local_time(t, site.timezone).month == horizon.date.month for t in after.edges[:-1]
-        ]
+        in_month = after.edges[:-1] < midnight(site.billing_end(horizon.date), site.timezone)
         beyond = replace(
-            conditions_of(site, after, values), in_month=np.array(in_month, dtype=float)
+            conditions_of(site, after, values, Stage.GUESSING),
+            in_month=np.array(in_month, dtype=float),
         )
         return cls(problem, start, beyond)
 
@@ -65,7 +66,10 @@ class Search:
             return plan(plant, scenarios, forecast.probabilities, ball.radius, *rules)
         if not uncertainty.upper:
             return solver.plan_known(plant, self.conditions(forecast.mean), *rules)
-        low, high = self.conditions(possible_lower(uncertainty)), self.conditions(uncertainty.upper)
+        worst_cops = {name: uncertainty.lower[name] for name in self.problem.site.cop_series()}
+        low, high = map(
+            self.conditions, (possible_lower(uncertainty), uncertainty.upper | worst_cops)
+        )
         if not isinstance(settings, KlChance):
             return solver.plan_box(plant, low, high, *rules)
         cheapest, budget = replace(high, buy=low.buy, sell=low.sell), limit(settings.price_budget)
@@ -79,9 +83,15 @@ class Search:
         part = replace(found, decision=decision, dispatch=replace(found.dispatch, **flows))
         part = replace(part, conditions=found.conditions.until(steps))
         # The search took import up to the floor as paid for, but the day that first draws it pays.
-        paid_kw = solver_start(plant, self.problem.start).peak_kw
+        real = solver_start(plant, self.problem.start)
+        paid_kw = real.peak_kw
         drawn_kw = min(float(part.dispatch.import_kw.max()), self.start.peak_kw)
         change = plant.peak_charge * max(drawn_kw - paid_kw, 0.0)
+        drawn = demand_levels_kw(plant, real, part.conditions, part.dispatch.import_kw)
+        for charge, own, counted, level_kw in zip(
+            plant.demand_charges, real.demands, self.start.demands, drawn, strict=True
+        ):
+            change += charge.price * (min(level_kw, counted.paid_kw) - own.billed_kw)
         if self.beyond:
             change += self._cost_of(part) - self._cost_of(found)
         elif found.programme:
@@ -98,8 +108,18 @@ class Search:
         plant, conditions = self.problem.plant, plan.conditions
         peak_kw = float((plan.dispatch.import_kw * conditions.in_month).max())
         prices = shortage_prices(plant, conditions, float(conditions.hours.min()))
+        steps, decision = solver.Pieces.of_steps(len(conditions.hours)), plan.decision
+        demands = steps.demands_after(plant, self.start, conditions, plan.dispatch.import_kw)
         return bill_of(
-            plant, conditions, self.start, plan.decision.is_on, plan.dispatch, peak_kw, prices
+            plant,
+            conditions,
+            self.start,
+            decision.is_on,
+            plan.dispatch,
+            peak_kw,
+            prices,
+            decision.discharge_kw,
+            demands,
         ).total
 
 

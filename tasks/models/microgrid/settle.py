@@ -5,20 +5,25 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from solvers import microgrid as solver
+from solvers.microgrid.plant import COP
 from tasks.forecast.demand import net_kw
 from tasks.measured import Measured
+from tasks.models.microgrid.conditions import (
+    Stage,
+    conditions_of,
+)
 from tasks.models.microgrid.schedule import (
     NOTICEABLE_KW,
-    conditions_of,
     dispatch_in,
     orders_in,
+    reserve_short_kw,
     shortage_warnings,
     shortages,
     to_schedule,
 )
 from tasks.models.microgrid.site import Site
 from tasks.models.microgrid.state import Problem, State, solver_start, state_of
-from tasks.plans import Plan, Schedule, Settlement, SettlementDetails
+from tasks.plans import BILL_SUFFIX, DEMAND_PART, Plan, Schedule, Settlement, SettlementDetails
 
 UNDELIVERED = ("unserved", "discharge_kw")
 ROUNDING_KWH = 1e-7
@@ -26,20 +31,30 @@ ROUNDING_KWH = 1e-7
 
 def settle(problem: Problem, plan: Plan[State], measured: Measured) -> Settlement[State]:
     plant = problem.plant
-    conditions = conditions_of(problem.site, measured.pieces, measured.by_piece)
+    conditions = conditions_of(problem.site, measured.pieces, measured.by_piece, Stage.SETTLING)
     done = carry_out(problem, orders_in(plant, plan.schedule, problem.horizon.hours), measured)
     by_piece = to_schedule(plant, conditions, done.decision, done.dispatch)
     realised = _by_step(by_piece | {UNDELIVERED: done.dispatch.undelivered_kw}, measured)
     dispatch = dispatch_in(plant, realised)
     broken_kw = [dispatch.unserved_power_kw, dispatch.unserved_heat_kw, realised[UNDELIVERED]]
-    bill = {f"{part}_cost": cost for part, cost in asdict(done.bill).items()}
+    broken_kw += [
+        measured.step_means(own) for own in (reserve_short_kw(plant, by_piece), done.is_tripped)
+    ]
+    parts = asdict(done.bill)
+    parts |= {f"{DEMAND_PART}{name}": cost for name, cost in parts.pop("demand").items()}
+    bill = {f"{part}{BILL_SUFFIX}": cost for part, cost in parts.items()}
+    warnings = shortage_warnings(problem, dispatch, "The actuals left")
+    for step in measured.step[done.is_tripped > 0][:1]:
+        warnings.append(
+            f"A unit had to stop at {problem.horizon.label(step)}, as its heat or power had nowhere to go."
+        )
     return Settlement(
         cost=done.bill.total,
         violations=int((np.array(broken_kw) > NOTICEABLE_KW).sum()),
         realised=realised,
         end_state=_without_rounding(state_of(plant, done.end), plan.end_state),
         details=SettlementDetails(
-            shortage_warnings(problem, dispatch, "The actuals left"),
+            warnings,
             shortages(problem, dispatch) | bill,
         ),
     )
@@ -47,7 +62,7 @@ def settle(problem: Problem, plan: Plan[State], measured: Measured) -> Settlemen
 
 def carry_out(problem: Problem, orders: solver.Orders, measured: Measured) -> solver.Replay:
     site, plant = problem.site, problem.plant
-    conditions = conditions_of(site, measured.pieces, measured.by_piece)
+    conditions = conditions_of(site, measured.pieces, measured.by_piece, Stage.SETTLING)
     start = solver_start(plant, problem.start)
     return solver.replay(plant, orders, conditions, start, pieces_of(site, measured))
 
@@ -68,7 +83,14 @@ def coast(problem: Problem, measured: Measured) -> State:
     import_kw = np.clip(net_kw(measured.by_piece) - running_kw, 0, plant.import_kw)
     peak_kw = max(start.peak_kw, pieces_of(site, measured).peak_kw(import_kw, hours))
     statuses = [replace(status, hours=status.hours + float(hours.sum())) for status in start.units]
-    return state_of(plant, solver.Start(statuses, start.stored_kwh, peak_kw))
+    # No cost is booked on such a date, so a floor that is still to be billed stays so.
+    given = conditions_of(site, measured.pieces, measured.by_piece, Stage.SETTLING)
+    ends = pieces_of(site, measured).demands_after(plant, start, given, import_kw)
+    demands = [
+        end if end.peak_kw > own.floor_kw else replace(end, billed_kw=own.billed_kw)
+        for own, end in zip(start.demands, ends, strict=True)
+    ]
+    return state_of(plant, solver.Start(statuses, start.stored_kwh, peak_kw, demands))
 
 
 def _by_step(by_piece: Schedule, measured: Measured) -> Schedule:
@@ -96,15 +118,20 @@ def reached(
 def stored_value(problem: Problem, state: State, measured: Measured) -> float:
     """What the stores' energy would save at the horizon's usual prices."""
     plant = problem.plant
-    given = conditions_of(problem.site, measured.pieces, measured.by_piece)
-    unit_price = min((unit.cost_per_kwh for unit in plant.units), default=0.0)
+    given = conditions_of(problem.site, measured.pieces, measured.by_piece, Stage.SETTLING)
+    unit_price = min(
+        (u.marginal_price(np.median(given.fuel_price)) for u in plant.units), default=0.0
+    )
     power_price = np.median(given.buy) if plant.import_kw else unit_price
     heat_price = np.median(given.fuel_price) / plant.boiler_efficiency
+    if plant.pumps:
+        pumped_price = power_price / np.median(given.of_assets(plant.pumps, COP))
+        heat_price = min(heat_price, pumped_price) if plant.boiler_kw else pumped_price
     return float(
         sum(
             state["stored_kwh"][store.name]
             * store.round_trip_efficiency**0.5
-            * max(heat_price if store.holds_heat else power_price, 0.0)
+            * max((heat_price if store.holds_heat else power_price) - store.cost_per_kwh, 0.0)
             for store in plant.stores
         )
     )

@@ -1,7 +1,7 @@
 """The site file of the `microgrid` model."""
 
 from collections.abc import Mapping
-from datetime import timedelta
+from datetime import date, timedelta
 from itertools import chain
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -14,25 +14,26 @@ from tasks.forecast.demand import is_outlook, is_renewable
 from tasks.forecast.typical import RECENT_DAYS
 from tasks.horizon import DAY, Horizon, step_edges
 from tasks.models.microgrid.candidates import FEEDBACK_FORECAST, candidates
+from tasks.models.microgrid.equipment import (
+    Battery,
+    Boiler,
+    Grid,
+    HeatPump,
+    Outages,
+    Reserve,
+    Store,
+    Unit,
+    Waste,
+)
 from tasks.site import metered, operation, schema, tariff
 from tasks.site.auto import AUTO, Auto
-from tasks.site.equipment import Connection, Store, require_own_names
-from tasks.site.fields import Duration, Name, NonNegative, PartOfDay, Positive, Section
+from tasks.site.equipment import require_own_names
+from tasks.site.fields import Name, Positive, Section
 from tasks.site.solver import Solver
 from tasks.site.units import Kind
 
 MOST_DECISIONS = 200_000  # units and stores, times the steps of a day
 STAND_IN_DAYS = 14  # stand in for the rest of the month when a plan weighs a new peak
-
-
-class Grid(Connection):
-    monthly_peak_charge: NonNegative = 0.0
-    """The charge per kW on each calendar month's highest import in any of the meter's intervals."""
-    initial_peak_kw: NonNegative = 0.0
-    """The month's peak so far, when there is no earlier plan."""
-    peak_interval: PartOfDay | None = None
-    """The interval over which the utility's meter averages a peak. By default that of the `power`
-    readings, or the step if that is shorter."""
 
 
 class Metered(metered.Metered):
@@ -42,52 +43,6 @@ class Metered(metered.Metered):
 
     def series_names(self) -> list[str]:
         return [*super().series_names(), *self.units.values()]
-
-
-class Boiler(tariff.Boiler):
-    max_kw: NonNegative | None = None
-    """The most heat that it gives. By default any amount."""
-
-
-class Unit(Section):
-    name: Name
-    """Its name in schedules. With `count`, the units are NAME-1, NAME-2 and so on."""
-    count: Annotated[int, Field(ge=0, le=1_000)] = 1
-    """How many identical units there are."""
-    min_kw: NonNegative = 0.0
-    """The least output while on."""
-    max_kw: Positive
-    """The greatest output."""
-    cost_per_kwh: float
-    """The cost of its electricity, fuel included."""
-    cost_per_hour: NonNegative = 0.0
-    """The cost of being on."""
-    start_cost: NonNegative = 0.0
-    """The cost of a start."""
-    min_up: Duration = timedelta(0)
-    """How long it must stay on, also across midnight."""
-    min_down: Duration = timedelta(0)
-    """How long it must stay off."""
-    ramp_kw_per_hour: Positive | None = None
-    """How fast its output may change. It may always start at, and stop from, `min_kw`."""
-    heat_ratio: NonNegative = 0.0
-    """Heat per unit of power, for a CHP unit."""
-    initially: Literal["off", "on"] = "off"
-    """Its state when there is no earlier plan."""
-    initially_for: Duration | None = None
-    """For how long it has been so. By default long enough to switch at once."""
-
-    @property
-    def names(self) -> list[str]:
-        return (
-            [self.name] if self.count == 1 else [f"{self.name}-{n + 1}" for n in range(self.count)]
-        )
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.min_kw > self.max_kw:
-            raise ValueError("'min_kw' is above 'max_kw'")
-        return self
 
 
 class Unserved(Section):
@@ -136,15 +91,21 @@ class Site(schema.Site):
     grid: Grid | None = None
     """The connection and its tariff. Without it the site is an island."""
     fuel: tariff.Fuel | None = None
-    """The boiler's fuel."""
+    """The fuel of the boiler, and of units that give an efficiency."""
     boiler: Boiler | None = None
     """The boiler."""
     unit: list[Unit] = []
     """Generators and CHP units."""
-    battery: list[Store] = []
+    battery: list[Battery] = []
     """Batteries."""
     heat_store: list[Store] = []
     """Heat stores."""
+    heat_pump: list[HeatPump] = []
+    """Heat pumps and electric boilers."""
+    reserve: Reserve | None = None
+    """Spinning reserve."""
+    waste: Waste = Waste()
+    """What may be thrown away."""
     unserved: Unserved = Unserved()
     """The price of demand left unserved."""
     metered: Metered = Metered()
@@ -177,13 +138,35 @@ class Site(schema.Site):
         if not self.grid:
             return horizon.edges
         marks = self.grid.period_edges(horizon)
-        has_peak = self.grid.monthly_peak_charge > 0
-        return np.r_[marks, self.meter_edges(horizon, reading_seconds)] if has_peak else marks
+        return (
+            np.r_[marks, self.meter_edges(horizon, reading_seconds)]
+            if self.grid.bills_peaks
+            else marks
+        )
+
+    def billing_start(self, day: date) -> date:
+        first = self.grid.billing_day if self.grid else 1
+        return (day if day.day >= first else day.replace(day=1) - timedelta(1)).replace(day=first)
+
+    def billing_end(self, day: date) -> date:
+        """The first date of the next period."""
+        return self.billing_start(self.billing_start(day) + timedelta(32))
+
+    @property
+    def stores(self) -> list[Store]:
+        return [*self.battery, *self.heat_store]
+
+    def flag_series(self) -> list[str]:
+        assets: list[Outages] = [*self.unit, *self.stores, *self.heat_pump]
+        return [name for asset in assets for name in asset.flag_series()]
+
+    def cop_series(self) -> list[str]:
+        return [pump.cop for pump in self.heat_pump if isinstance(pump.cop, str)]
 
     def recent_days(self, method: schema.Method) -> int:
         if isinstance(method, Method) and (method.look_ahead or method.control == "feedback"):
             return RECENT_DAYS
-        return STAND_IN_DAYS if self.grid and self.grid.monthly_peak_charge else 0
+        return STAND_IN_DAYS if self.grid and self.grid.bills_peaks else 0
 
     @property
     def controllers(self) -> list[str]:
@@ -226,7 +209,10 @@ class Site(schema.Site):
     def needs(self) -> dict[str, Kind]:
         flows = ["power", *(name for name in self.series if name in ("heat", *self.renewables))]
         prices = [name for part in (self.grid, self.fuel) if part for name in part.series_names()]
-        return dict.fromkeys(flows, Kind.POWER) | dict.fromkeys(prices, Kind.PRICE)
+        others = dict.fromkeys(self.flag_series(), Kind.FLAG) | dict.fromkeys(
+            self.cop_series(), Kind.RATIO
+        )
+        return dict.fromkeys(flows, Kind.POWER) | dict.fromkeys(prices, Kind.PRICE) | others
 
     def optional_series(self) -> list[str]:
         return ["heat", "pv", "wind"]
@@ -234,13 +220,18 @@ class Site(schema.Site):
     @model_validator(mode="after")
     def _check_plant(self) -> Self:
         units = [name for unit in self.unit for name in unit.names]
-        parts, steps = len(units) + len(self.battery + self.heat_store), DAY // self.step_seconds
+        parts, steps = len(units) + len(self.stores), DAY // self.step_seconds
         if parts * steps > MOST_DECISIONS:
             raise ValueError(
                 f"{parts:,} units and stores times {steps:,} steps a day is past the limit of "
                 f"{MOST_DECISIONS:,}. Give a longer 'step', or join units into larger ones"
             )
-        require_own_names([*units, *(store.name for store in self.battery + self.heat_store)])
+        others: list[Store | HeatPump | tariff.DemandCharge] = [
+            *self.stores,
+            *self.heat_pump,
+            *(self.grid.demand_charge if self.grid else ()),
+        ]
+        require_own_names([*units, *(each.name for each in others)])
         for name in self.metered.units.keys() - set(units):
             raise ValueError(f"metered.units: there is no unit '{name}'. {suggest(name, units)}")
         if self.boiler and not self.fuel:
@@ -254,3 +245,40 @@ class Site(schema.Site):
             if (method.units_on or 0) > len(units):
                 raise ValueError(f"method.{name}.units_on: the site has only {len(units)} unit(s)")
         return self
+
+    @model_validator(mode="after")
+    def _check_pairs(self) -> Self:
+        """Keys that need another, or cannot work with one."""
+        if burner := next((unit.name for unit in self.unit if unit.cost_per_kwh is None), None):
+            if not self.fuel:
+                raise ValueError(
+                    f"unit '{burner}' gives an efficiency, so it needs [fuel] with its price"
+                )
+            if not self.grid and self.fuel.series_names() and not self.unserved.power_price:
+                raise ValueError(
+                    "an island whose units burn fuel at a series' price needs [unserved] power_price"
+                )
+        for name in self.flag_series():
+            if name in self.series and not self.series[name].known_ahead:
+                raise ValueError(
+                    f"series.{name}: 'available' and 'must_run' cannot be forecast. Set known_ahead = true"
+                )
+        if self.heat_pump and "heat" not in self.series:
+            raise ValueError("heat_pump: there is no demand for its heat. Add [series.heat]")
+        if self.reserve and self.reserve.kw >= sum(
+            u.count * (u.max_kw - u.min_kw) for u in self.unit
+        ):
+            raise ValueError("reserve: it is held by running units, and they cannot spare so much")
+        for name, method in self.method.items():
+            if problem := self._clash(method):
+                raise ValueError(f"method.{name}: {problem}")
+        return self
+
+    def _clash(self, method: Method) -> str:
+        is_timed = any(unit.has_outages or unit.must_run for unit in self.unit)
+        if is_timed and (method.fixed_output or method.units_on is not None):
+            return "'fixed_output' and 'units_on' cannot go with a unit's 'unavailable', 'available' or 'must_run'"
+        is_benders = getattr(method.uncertainty, "algorithm", None) == "benders"
+        if is_benders and any(len(unit.fuel_curve()) > 2 for unit in self.unit):
+            return "algorithm = \"benders\" cannot go with a 'part_load' of three or more points"
+        return ""

@@ -1,7 +1,9 @@
 """What one microgrid plan hands to the next."""
 
 from collections.abc import Sequence
-from typing import NotRequired, TypedDict
+from dataclasses import asdict, replace
+from datetime import timedelta
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from tasks import plans
 from tasks.horizon import HOUR, Horizon, local_time
 from tasks.ingest.readings import Readings
 from tasks.models.gauges import PEAK, Gauge, Known, Shows, with_levels, with_statuses
+from tasks.models.microgrid.demand import billed_steps, charges_of, first_demand, on_date
 from tasks.models.microgrid.site import Method, Site
 from tasks.models.states import LONG_HOURS, UnitState, carried, previous_end, unit_state
 
@@ -19,6 +22,7 @@ class State(TypedDict):
     units: dict[str, UnitState]
     stored_kwh: dict[str, float]
     peak_kw: NotRequired[float]  # the month's, so far
+    demand: NotRequired[dict[str, dict[str, Any]]]  # by charge: the fields of `solver.Demand`
 
 
 Problem = plans.Problem[Site, solver.Microgrid, State, Method]
@@ -35,10 +39,17 @@ def start_state(
         peaks = [
             (plan.settled or plan.planned).get("peak_kw", 0.0)
             for plan in earlier
-            if local_time(plan.end - 1, site.timezone).month == horizon.date.month
+            if site.billing_start(local_time(plan.end - 1, site.timezone).date())
+            == site.billing_start(horizon.date)
         ]
         given = 0.0 if earlier else site.grid.initial_peak_kw
         state["peak_kw"] = max([given, *peaks])
+    for charge in charges_of(site):
+        if last := (ended or state).get("demand", {}).get(charge.name):
+            demand = on_date(site, charge, solver.Demand(**last), horizon.date)
+        else:
+            demand = first_demand(site, charge, horizon.date, is_first_plan=not earlier)
+        state.setdefault("demand", {})[charge.name] = asdict(demand)
     return state
 
 
@@ -50,7 +61,7 @@ def _initial(site: Site) -> State:
         )
         status = UnitState(is_on=unit.initially == "on", hours=hours, power=None)
         units |= dict.fromkeys(unit.names, status)
-    stores = site.battery + site.heat_store
+    stores = site.stores
     stored = {
         store.name: store.min_kwh if store.initial_kwh is None else store.initial_kwh
         for store in stores
@@ -61,7 +72,9 @@ def _initial(site: Site) -> State:
 def solver_start(plant: solver.Microgrid, state: State) -> solver.Start:
     units = [solver.Status(**state["units"][unit.name]) for unit in plant.units]
     stored = [state["stored_kwh"][store.name] for store in plant.stores]
-    return solver.Start(units, stored, state.get("peak_kw", 0.0))
+    by_name = state.get("demand", {})
+    demands = [solver.Demand(**by_name.get(charge.name, {})) for charge in plant.demand_charges]
+    return solver.Start(units, stored, state.get("peak_kw", 0.0), demands)
 
 
 def state_of(plant: solver.Microgrid, end: solver.Start) -> State:
@@ -74,10 +87,18 @@ def state_of(plant: solver.Microgrid, end: solver.Start) -> State:
     stored = {
         store.name: float(kwh) for store, kwh in zip(plant.stores, end.stored_kwh, strict=True)
     }
-    return State(units=units, stored_kwh=stored, peak_kw=float(end.peak_kw))
+    state = State(units=units, stored_kwh=stored, peak_kw=float(end.peak_kw))
+    for charge, demand in zip(plant.demand_charges, end.demands, strict=True):
+        state.setdefault("demand", {})[charge.name] = asdict(demand)
+    return state
 
 
-def planned_end(problem: Problem, decision: solver.Decision, dispatch: solver.Dispatch) -> State:
+def planned_end(
+    problem: Problem,
+    conditions: solver.Conditions,
+    decision: solver.Decision,
+    dispatch: solver.Dispatch,
+) -> State:
     start, hours = solver_start(problem.plant, problem.start), problem.horizon.hours
     statuses = [
         final_status(is_on, output_kw, hours, before)
@@ -86,8 +107,10 @@ def planned_end(problem: Problem, decision: solver.Decision, dispatch: solver.Di
         )
     ]
     peak_kw = max(start.peak_kw, dispatch.import_kw.max())
+    steps = solver.Pieces.of_steps(len(hours))
+    demands = steps.demands_after(problem.plant, start, conditions, dispatch.import_kw)
     return state_of(
-        problem.plant, solver.Start(statuses, decision.stored_kwh[:, -1].tolist(), peak_kw)
+        problem.plant, solver.Start(statuses, decision.stored_kwh[:, -1].tolist(), peak_kw, demands)
     )
 
 
@@ -97,6 +120,7 @@ def gauges(site: Site, plant: solver.Microgrid) -> dict[str, Gauge]:
         found[store.name] = Gauge(
             Shows.LEVEL, "initial_kwh", (store.name, "stored_kwh"), store.capacity_kwh
         )
+    found |= {c.name: Gauge(Shows.PEAK, "initial_peak_kw") for c in plant.demand_charges}
     return found | ({PEAK: Gauge(Shows.PEAK, "initial_peak_kw")} if plant.peak_charge else {})
 
 
@@ -105,6 +129,7 @@ def read(plant: solver.Microgrid, state: State) -> dict[str, float]:
     return (
         statuses
         | state["stored_kwh"]
+        | {name: own["peak_kw"] for name, own in state.get("demand", {}).items()}
         | ({PEAK: state.get("peak_kw", 0.0)} if plant.peak_charge else {})
     )
 
@@ -115,17 +140,27 @@ def put(plant: solver.Microgrid, state: State, known: Known) -> State:
     state["stored_kwh"] = with_levels(state["stored_kwh"], known)
     if plant.peak_charge and PEAK in known.values:
         state["peak_kw"] = known.values[PEAK]
+    for name in state.get("demand", {}).keys() & known.values.keys():
+        # A peak that is learnt of was not caused by this plan, so it counts as billed already.
+        own, peak_kw = state["demand"][name], known.values[name]
+        billed_kw = max(peak_kw, min(own["billed_kw"], own["floor_kw"]))
+        state["demand"] = state["demand"] | {
+            name: own | {"peak_kw": peak_kw, "billed_kw": billed_kw}
+        }
     return state
 
 
-def metered_peak(site: Site, horizon: Horizon, readings: Readings) -> tuple[float, bool]:
+def metered_peak(site: Site, horizon: Horizon, readings: Readings, name: str) -> tuple[float, bool]:
     usual = {"power": int(np.median(readings.end - readings.start))}
-    days = (site.horizon(horizon.date.replace(day=day)) for day in range(1, horizon.date.day))
+    first = site.billing_start(horizon.date)
+    days = (site.horizon(first + timedelta(n)) for n in range((horizon.date - first).days))
     edges = np.unique(
         np.concatenate([[horizon.start], *(site.meter_edges(day, usual) for day in days)])
     )
     edges = edges[edges <= readings.end[-1]]
     if len(edges) < 2:
-        return 0.0, horizon.date.day == 1
+        return 0.0, horizon.date == first
     means_kw = readings.means(edges)
+    for charge in (charge for charge in charges_of(site) if charge.name == name):
+        means_kw = means_kw[billed_steps(site, charge, replace(horizon, edges=edges), True) > 0]
     return float(np.nan_to_num(means_kw).max(initial=0.0)), not np.isnan(means_kw).any()

@@ -8,6 +8,8 @@ import numpy as np
 from solvers import microgrid as solver
 from solvers.microgrid.settle import shortage_price
 from tasks.horizon import HOUR
+from tasks.models.microgrid.demand import charges_of
+from tasks.models.microgrid.equipment import Battery, Store
 from tasks.models.microgrid.site import Site
 from tasks.site.equipment import limit
 
@@ -15,11 +17,19 @@ from tasks.site.equipment import limit
 UNIT_FIGURES = {
     "min_kw",
     "max_kw",
-    "cost_per_kwh",
     "cost_per_hour",
     "start_cost",
     "heat_ratio",
     "ramp_kw_per_hour",
+}
+STORE_FIGURES = {
+    "name",
+    "capacity_kwh",
+    "round_trip_efficiency",
+    "min_kwh",
+    "final_kwh",
+    "loss_per_hour",
+    "cost_per_kwh",
 }
 
 
@@ -29,16 +39,15 @@ def build_plant(site: Site, folder: Path) -> solver.Microgrid:
             name,
             min_up_hours=unit.min_up.total_seconds() / HOUR,
             min_down_hours=unit.min_down.total_seconds() / HOUR,
+            cost_per_kwh=(unit.cost_per_kwh or 0.0) + unit.upkeep_per_kwh,
+            fuel_curve=unit.fuel_curve(),
+            calendar=unit.name if unit.has_outages or unit.must_run else "",
             **unit.model_dump(include=UNIT_FIGURES),
         )
         for unit in site.unit
         for name in unit.names
     )
-    stores = tuple(
-        solver.Store(**store.model_dump(exclude={"initial_kwh"}), holds_heat=holds_heat)
-        for holds_heat, kind in ((False, site.battery), (True, site.heat_store))
-        for store in kind
-    )
+    stores = tuple(map(_store, site.stores))
     grid, boiler = site.grid, site.boiler
     plant = solver.Microgrid(
         units,
@@ -50,10 +59,32 @@ def build_plant(site: Site, folder: Path) -> solver.Microgrid:
         peak_charge=grid.monthly_peak_charge if grid else 0.0,
         unserved_power_price=site.unserved.power_price,
         unserved_heat_price=site.unserved.heat_price,
+        pumps=tuple(solver.Pump(p.name, p.max_kw, p.cost_per_kwh) for p in site.heat_pump),
+        demand_charges=tuple(solver.DemandCharge(c.name, c.price_per_kw) for c in charges_of(site)),
+        reserve=solver.Reserve(**site.reserve.model_dump()) if site.reserve else None,
+        dumps_heat=site.waste.dump_heat,
+        spills_unit_power=site.waste.spill_unit_power,
     )
     if not grid and plant.unserved_power_price is None:  # an island has nowhere else to turn
         one = np.ones(1)
-        return replace(
-            plant, unserved_power_price=shortage_price(plant, solver.Conditions(one, one, 0 * one))
-        )
+        burns = site.fuel and any(unit.fuel_curve for unit in units)
+        fuel_price = float(site.fuel.price) if site.fuel and burns else 0.0
+        usual = solver.Conditions(one, one, 0 * one, fuel_price=fuel_price)
+        return replace(plant, unserved_power_price=shortage_price(plant, usual))
     return plant
+
+
+def _store(store: Store) -> solver.Store:
+    in_kw, out_kw = (
+        own or store.max_kw or 0.0 for own in (store.max_charge_kw, store.max_discharge_kw)
+    )
+    return solver.Store(
+        max_kw=max(in_kw, out_kw),
+        max_charge_kw=in_kw if in_kw < out_kw else np.inf,
+        max_discharge_kw=out_kw if out_kw < in_kw else np.inf,
+        holds_heat=not isinstance(store, Battery),
+        charges_from_grid=not isinstance(store, Battery) or store.charge_from_grid,
+        exports=not isinstance(store, Battery) or store.export,
+        has_outages=store.has_outages,
+        **store.model_dump(include=STORE_FIGURES),
+    )

@@ -8,7 +8,11 @@ from solvers import microgrid as solver
 from solvers.microgrid.bill import bill_of
 from tasks.evaluate.comparison import IDLE
 from tasks.measured import Measured
-from tasks.models.microgrid.schedule import conditions_of, rule_of
+from tasks.models.microgrid.conditions import (
+    Stage,
+    conditions_of,
+)
+from tasks.models.microgrid.schedule import rule_of
 from tasks.models.microgrid.settle import carry_out, pieces_of
 from tasks.models.microgrid.site import Site
 from tasks.models.microgrid.state import Problem, State, solver_start, state_of
@@ -37,7 +41,7 @@ def meters_lacking(site: Site) -> list[str]:
     if unmetered and not (meters.fuel and site.fuel):
         lacking.append(f"'units' with {', '.join(unmetered)}")
     # With nothing else to make or hold heat, the boiler's fuel follows from the demand.
-    is_heat_shared = site.heat_store or any(unit.heat_ratio for unit in site.unit)
+    is_heat_shared = site.heat_store or any(unit.heat_ratio for unit in site.unit) or site.heat_pump
     if site.boiler and "heat" in site.series and is_heat_shared and not meters.fuel:
         lacking.append("'fuel'")
     return lacking
@@ -50,7 +54,10 @@ def metered(problem: Problem, measured: Measured) -> Outcome[State]:
         problem.site.metered,
         measured.by_piece,
     )
-    conditions, nothing = conditions_of(site, measured.pieces, values), np.zeros(len(measured.step))
+    conditions, nothing = (
+        conditions_of(site, measured.pieces, values, Stage.SETTLING),
+        np.zeros(len(measured.step)),
+    )
     outputs = [
         values[meters.units[u.name]] if u.name in meters.units else nothing for u in plant.units
     ]
@@ -60,7 +67,7 @@ def metered(problem: Problem, measured: Measured) -> Outcome[State]:
     boiler_kw = (
         values[meters.fuel] * plant.boiler_efficiency
         if meters.fuel
-        else nothing + conditions.heat_kw
+        else nothing + conditions.heat_kw * bool(site.boiler or not site.heat_pump)
     )
     import_kw, export_kw = meters.exchange_kw(values)
     flows = solver.Dispatch(
@@ -74,6 +81,12 @@ def metered(problem: Problem, measured: Measured) -> Outcome[State]:
     pieces = pieces_of(site, replace(measured, reading_seconds=on_its_meter))
     pieces = replace(pieces, is_measured=~np.isnan(import_kw))
     peak_kw = max(start.peak_kw, pieces.peak_kw(import_kw, conditions.hours))
-    bill = bill_of(plant, conditions, start, is_on, flows, peak_kw, (0.0, 0.0))
+    demands = pieces.demands_after(plant, start, conditions, import_kw)
+    # No meter shows a pump's upkeep or a store's wear.
+    bill = bill_of(
+        replace(plant, pumps=()), conditions, start, is_on, flows, peak_kw, (0.0, 0.0), 0.0, demands
+    )
     statuses = [solver.Status(bool(own[-1])) for own in is_on]
-    return Outcome(bill.total, state_of(plant, solver.Start(statuses, start.stored_kwh, peak_kw)))
+    return Outcome(
+        bill.total, state_of(plant, solver.Start(statuses, start.stored_kwh, peak_kw, demands))
+    )
