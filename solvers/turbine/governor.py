@@ -48,6 +48,17 @@ class Governor:
         # Of settings with one output, the first burns least.
         return ranked[np.searchsorted(output_kw[ranked], output_kw[ranked][place.clip(min=0)])]
 
+    def within_limits(self, wanted: Integers, demand_kw: Floats) -> Integers:
+        """Where a setting would break a limit of the connection, the nearest one that does not."""
+        turbine, power_kw = self._turbine, self._turbine.power_kw
+        place = np.searchsorted(
+            power_kw[self.settings], demand_kw - turbine.import_kw - ROUNDING_KW
+        )
+        enough = self.settings[place.clip(max=len(self.settings) - 1)]
+        wanted = np.where(power_kw[wanted] < demand_kw - turbine.import_kw, enough, wanted)
+        room_kw = demand_kw + turbine.export_kw
+        return np.where(power_kw[wanted] > room_kw, self.led_by(power_kw, room_kw), wanted)
+
     def path(self, wanted: Integers, start: str | None) -> Integers:
         """The rows taken while it chases each step's wanted setting."""
         turbine = self._turbine

@@ -51,8 +51,12 @@ def lay_out_outlook(
     high: Conditions,
     probabilities: Floats | None = None,
     spikes_kw: tuple[Floats, Floats] | None = None,
+    may_spill: bool = False,
 ) -> Outlook:
-    """The kernel's view of a box, or of scenarios when `low` and `high` are the same."""
+    """The kernel's view of a box, or of scenarios when `low` and `high` are the same.
+
+    Output beyond the export limit is priced as a shortage, or with `may_spill` only goes unpaid.
+    """
     # Whatever the demand, the worst prices are the dearest purchases and the cheapest sales.
     given = [low.power_kw, high.power_kw, low.heat_kw, high.heat_kw]
     given += [high.buy, low.sell, high.fuel_price, high.hours]
@@ -66,8 +70,29 @@ def lay_out_outlook(
     cases = np.array(
         np.broadcast_arrays(*demands, *(price * weight for price in prices)), dtype=float
     )
+    penalty = (
+        high.shortage_price * weight if min(turbine.import_kw, turbine.export_kw) < np.inf else 0
+    )
+    # Each limit is one more scenario, with a kink where the limit lies. No spike may cross it.
+    limited = [cases]
+    if turbine.import_kw < np.inf:
+        limited.append(
+            _kink(cases, cases[1] + spikes[0] - turbine.import_kw, penalty - cases[4], 0)
+        )
+    if turbine.export_kw < np.inf:
+        refund = cases[5] + (0 if may_spill else penalty)
+        limited.append(_kink(cases, cases[0] - spikes[0] + turbine.export_kw, 0, -refund))
+    cases = np.concatenate(limited, axis=1) if limited[1:] else cases
     if not (np.isfinite(cases).all() and np.isfinite(spikes).all()):
         raise ValueError("demands, prices and spikes must all be finite")
     return Outlook(
         np.cumsum(opens) - 1, np.ascontiguousarray(cases.T), np.ascontiguousarray(spikes.T)
     )
+
+
+def _kink(cases: Floats, power_kw: Floats, buy: Floats | float, sell: Floats | float) -> Floats:
+    """Cases that cost only what the turbine's output lies under or over `power_kw`."""
+    added = np.zeros(cases.shape)
+    added[0] = added[1] = power_kw
+    added[4], added[5] = buy, sell
+    return added

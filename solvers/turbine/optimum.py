@@ -46,7 +46,7 @@ def _outlook(turbine: Turbine, pieces: Conditions, step: Integers) -> Outlook:
         return table
 
     spread = Conditions(**{name: by_place(values) for name, values in vars(pieces).items()})
-    return lay_out_outlook(turbine, spread, spread)
+    return lay_out_outlook(turbine, spread, spread, may_spill=True)
 
 
 def _joined(outlooks: list[Outlook]) -> Outlook:

@@ -7,7 +7,9 @@ import numpy as np
 
 from solvers.arrays import Floats, Integers
 from solvers.errors import PlantError
+from solvers.parts import added
 
+SHORTAGE_FACTOR = 50
 # from, to, steps, power_kw, heat_kw, fuel_kw, cost
 Row = tuple[str, str, int, float, float, float, float]
 
@@ -27,6 +29,8 @@ class Turbine:
     boiler_efficiency: float = 1.0
     speed_krpm: Floats | None = None  # the set-points that each transition leads to, if known
     valve_pct: Floats | None = None
+    import_kw: float = added(np.inf)
+    export_kw: float = added(np.inf)
 
     def __post_init__(self) -> None:
         if not len(self.steps):
@@ -63,6 +67,12 @@ class Conditions:
     buy: Floats
     sell: Floats
     fuel_price: Floats
+
+    @property
+    def shortage_price(self) -> float:
+        """Per kWh beyond a limit of the connection: dearer than any way of keeping to it."""
+        dearest = max(np.abs(prices).max() for prices in (self.buy, self.sell, self.fuel_price))
+        return SHORTAGE_FACTOR * float(dearest) or 1.0
 
 
 @dataclass(frozen=True)

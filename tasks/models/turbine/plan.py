@@ -7,9 +7,18 @@ import numpy as np
 
 from solvers import turbine as solver
 from solvers.arrays import Floats
+from solvers.commitment_audit import outside
 from tasks.measured import Measured
 from tasks.models.turbine.look_ahead import end_costs_of
-from tasks.models.turbine.schedule import conditions_of, flows_of, output_in, path_in
+from tasks.models.turbine.schedule import (
+    NOTICEABLE_KW,
+    balanced,
+    conditions_of,
+    flows_of,
+    limit_warnings,
+    output_in,
+    path_in,
+)
 from tasks.models.turbine.state import Problem, State
 from tasks.models.turbine.yardsticks import ruled_path
 from tasks.plans import (
@@ -32,12 +41,9 @@ def solve(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
     for name, set_points in (("speed_krpm", plant.speed_krpm), ("valve_pct", plant.valve_pct)):
         if set_points is not None:
             schedule["turbine", name] = set_points[output.transition]
-    planned = solver.settle(
-        output,
-        conditions_of(problem.site, problem.horizon, uncertainty.forecast.mean),
-        plant.boiler_efficiency,
-    )
-    warnings = []
+    expected = conditions_of(problem.site, problem.horizon, uncertainty.forecast.mean)
+    flows = flows_of(plant, balanced(plant, output, expected))
+    warnings = list(map(Notice, limit_warnings(flows, problem.horizon, "The plan leaves")))
     if isinstance(settings, Spike):
         high = conditions_of(problem.site, problem.horizon, uncertainty.upper)
         low = conditions_of(problem.site, problem.horizon, uncertainty.lower)
@@ -51,7 +57,7 @@ def solve(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
         status=OPTIMAL if found.bound >= found.objective else FEASIBLE,
         objective=found.objective,
         bound=found.bound,
-        schedule=schedule | flows_of(planned),
+        schedule=schedule | flows,
         end_state={"state": plant.states[plant.target[found.path[-1]]]},
         details={"passes": found.passes, "set_points": solver.set_points(plant, found.path)},
         warnings=warnings,
@@ -63,9 +69,7 @@ def _path(problem: Problem, uncertainty: Uncertainty) -> solver.Plan:
     if method.controller:
         ruled = solver.Plan(ruled_path(method.controller, problem, mean), np.nan, np.nan)
         conditions = conditions_of(problem.site, problem.horizon, mean)
-        cost = float(
-            solver.settle(ruled.output(plant), conditions, plant.boiler_efficiency).cost.sum()
-        )
+        cost = float(balanced(plant, ruled.output(plant), conditions).cost.sum())
         return replace(ruled, objective=cost, bound=cost)
     if not method.look_ahead:
         return _search(problem, uncertainty, None)
@@ -102,7 +106,10 @@ def _search(problem: Problem, uncertainty: Uncertainty, end_costs: Floats | None
 
 def audit(problem: Problem, plan: Plan[State]) -> list[str]:
     output = output_in(plan.schedule)
-    return solver.audit(problem.plant, output, len(problem.horizon), problem.start["state"])
+    found = solver.audit(problem.plant, output, len(problem.horizon), problem.start["state"])
+    for way, most_kw in (("import", problem.plant.import_kw), ("export", problem.plant.export_kw)):
+        found += outside(way, plan.schedule["grid", f"{way}_kw"], 0, most_kw, NOTICEABLE_KW)
+    return found
 
 
 def reached(

@@ -14,6 +14,13 @@ from tasks.plans import (
 )
 from tasks.site.tariff import price_values
 
+NOTICEABLE_KW = 1e-6
+UNSERVED, SPILLED = ("unserved", "power_kw"), ("spill", "power_kw")
+BEYOND_LIMITS = {
+    UNSERVED: "unserved beyond 'max_import_kw'",
+    SPILLED: "unsold beyond 'max_export_kw'",
+}
+
 
 def conditions_of(site: Site, horizon: Horizon, values: Mapping[str, Floats]) -> solver.Conditions:
     buy, sell = site.grid.prices(horizon, values)
@@ -36,8 +43,29 @@ def path_in(plant: solver.Turbine, schedule: Schedule) -> Integers:
     return np.repeat(rows, np.diff(opens, append=len(taken)) // plant.steps[rows])
 
 
-def flows_of(settled: Balance) -> Schedule:
-    return {
+def balanced(
+    plant: solver.Turbine, output: solver.Output, conditions: solver.Conditions
+) -> Balance:
+    return solver.settle(
+        output, conditions, plant.boiler_efficiency, (plant.import_kw, plant.export_kw)
+    )
+
+
+def limit_warnings(flows: Schedule, horizon: Horizon, opening: str) -> list[str]:
+    return [
+        f"{opening} {flows[key] @ horizon.hours:,.1f} kWh {what}, first at "
+        f"{horizon.label(int(np.argmax(flows[key] > NOTICEABLE_KW)))}."
+        for key, what in BEYOND_LIMITS.items()
+        if key in flows and flows[key].max() > NOTICEABLE_KW
+    ]
+
+
+def flows_of(plant: solver.Turbine, settled: Balance) -> Schedule:
+    beyond = {
+        UNSERVED: (plant.import_kw, settled.unserved_kw),
+        SPILLED: (plant.export_kw, settled.spilled_kw),
+    }
+    return {key: kw for key, (most_kw, kw) in beyond.items() if most_kw < np.inf} | {
         ("grid", "import_kw"): settled.import_kw,
         ("grid", "export_kw"): settled.export_kw,
         ("boiler", "heat_kw"): settled.boiler_kw,

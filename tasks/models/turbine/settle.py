@@ -7,20 +7,36 @@ import numpy as np
 from solvers import turbine as solver
 from solvers.turbine.settle import Settlement as Balance
 from tasks.measured import Measured
-from tasks.models.turbine.schedule import conditions_of, flows_of, output_in
+from tasks.models.turbine.schedule import (
+    BEYOND_LIMITS,
+    NOTICEABLE_KW,
+    balanced,
+    conditions_of,
+    flows_of,
+    limit_warnings,
+    output_in,
+)
 from tasks.models.turbine.state import Problem, State
 from tasks.plans import (
+    BILL_SUFFIX,
     Plan,
     Settlement,
+    SettlementDetails,
 )
 
 
 def settle(problem: Problem, plan: Plan[State], measured: Measured) -> Settlement[State]:
     balance = balance_of(problem, output_in(plan.schedule), measured)
-    realised = {key: measured.step_means(values) for key, values in flows_of(balance).items()}
+    realised = {
+        key: measured.step_means(values) for key, values in flows_of(problem.plant, balance).items()
+    }
     realised["site", "cost"] = measured.step_sums(balance.cost)
-    # The grid and the boiler have no limits here, so the actuals cannot break one.
-    return Settlement(float(balance.cost.sum()), violations=0, realised=realised)
+    violations = sum(
+        int((realised[key] > NOTICEABLE_KW).sum()) for key in BEYOND_LIMITS if key in realised
+    )
+    bill = {f"{part}{BILL_SUFFIX}": cost for part, cost in balance.parts.items()}
+    details = SettlementDetails(limit_warnings(realised, problem.horizon, "The actuals left"), bill)
+    return Settlement(float(balance.cost.sum()), violations, realised, details=details)
 
 
 def balance_of(problem: Problem, output: solver.Output, measured: Measured) -> Balance:
@@ -29,4 +45,4 @@ def balance_of(problem: Problem, output: solver.Output, measured: Measured) -> B
     opens_step = np.diff(measured.step, prepend=-1) != 0
     by_piece = replace(by_piece, fixed_cost=by_piece.fixed_cost * opens_step)
     conditions = conditions_of(problem.site, measured.pieces, measured.by_piece)
-    return solver.settle(by_piece, conditions, problem.plant.boiler_efficiency)
+    return balanced(problem.plant, by_piece, conditions)

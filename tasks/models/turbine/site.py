@@ -9,10 +9,11 @@ from solvers.arrays import Integers
 from tasks.forecast.typical import RECENT_DAYS
 from tasks.horizon import Horizon
 from tasks.site import operation, schema
+from tasks.site.equipment import Connection
 from tasks.site.fields import Name, NonNegative
 from tasks.site.metered import Metered
 from tasks.site.series import Layout
-from tasks.site.tariff import Boiler, Fuel, Grid
+from tasks.site.tariff import Boiler, Fuel
 from tasks.site.units import Kind
 
 ANY = "any"
@@ -54,8 +55,8 @@ class Site(schema.Site):
     settles_finely: ClassVar[bool] = True
     takes_sets: ClassVar[tuple[str, ...]] = ("none", "box", "spike", "expected")
 
-    grid: Grid
-    """The tariff."""
+    grid: Connection
+    """The connection and its tariff."""
     fuel: Fuel
     """The fuel of the turbine and the boiler."""
     boiler: Boiler | None = None

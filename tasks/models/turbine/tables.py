@@ -10,6 +10,7 @@ from solvers.turbine import Turbine, c65
 from tasks.errors import InputError, suggest
 from tasks.ingest.plant_table import PlantTable
 from tasks.models.turbine.site import ANY, Site
+from tasks.site.equipment import limit
 from tasks.site.series import Layout
 
 COLUMNS = ("from", "to", "steps", "power_kw", "heat_kw", "fuel_kw")
@@ -31,7 +32,9 @@ def build_plant(site: Site, folder: Path) -> Turbine:
     if str(settings.initially) not in (ANY, *plant.states):
         hint = suggest(str(settings.initially), (ANY, *plant.states))
         raise PlantError(f"turbine.initially: there is no state '{settings.initially}'. {hint}")
-    return plant
+    return replace(
+        plant, import_kw=limit(site.grid.max_import_kw), export_kw=limit(site.grid.max_export_kw)
+    )
 
 
 def read_turbine(

@@ -48,6 +48,8 @@ def ruled_path(name: str, problem: Problem, demands: Values) -> Integers:
         wanted = np.full(len(problem.horizon), setting)
     else:
         raise SolveError("the table has no state in which the turbine is off")
+    if name != IDLE and min(plant.import_kw, plant.export_kw) < np.inf:
+        wanted = governor.within_limits(wanted, demands["power"])
     return governor.path(wanted, problem.start["state"])
 
 
