@@ -22,6 +22,7 @@ from tasks.evaluate.figures import money
 from tasks.evaluate.totals import TOTAL_TITLES, by_date, total_cells
 from tasks.evaluate.verdict import Standing, range_verdict, standings, standings_table
 from tasks.horizon import date_ranges
+from tasks.report.bills import bill_tables
 from tasks.report.charts import GREY, Panel, colours, label
 from tasks.report.page import page
 from tasks.site.schema import HINDSIGHT, NOMINAL, Site
@@ -68,7 +69,7 @@ def backfill_page(site: Site, plans: Plans, comparison: Comparison | None = None
         title=f"{site.name}, {min(dates)} to {max(dates)}",
         subtitle=f"{site.model} model · costs in {site.currency}, out of sample",
         verdict=range_verdict(plans, comparison, site),
-        tables=[*tables, *_worst_dates(costs), *_picks(plans)],
+        tables=[*tables, *bill_tables(site, plans), *_worst_dates(costs), *_picks(plans)],
         failures=[
             f"{name} failed on {date_ranges(sorted(days))}, which its cost leaves out."
             for name, days in failed.items()
