@@ -15,11 +15,13 @@ from tasks.fingerprint import fingerprint
 from tasks.ingest import scan as scanning
 from tasks.ingest.cut_off import has_open_end, without_cut_line
 from tasks.ingest.packed import unpacked
-from tasks.ingest.scan import READER_VERSION, Scan
+from tasks.ingest.scan import READER_VERSION
+from tasks.ingest.scanned import Scan
 from tasks.ingest.stamps import Stamps
 from tasks.ingest.table import MissingColumnError
 from tasks.site.series import Series
 
+ARRAYS = ("values", "rows", "lengths")
 STAMP_ARRAYS = ("date_code", "seconds", "offset_seconds", "is_marked")
 NOTES = (".txt", ".md", ".pdf", ".html", ".png", ".jpg", ".xsl", ".xslt")  # packed beside the data
 
@@ -69,10 +71,10 @@ def _cached_scan(
         if facts.pop("version") == version:
             arrays = {name: saved[name] for name in STAMP_ARRAYS if name in saved}
             stamps = Stamps(**facts.pop("stamps"), **arrays)
-            return Scan(stamps=stamps, values=saved["values"], rows=saved["rows"], **facts)
+            return Scan(stamps=stamps, **{n: saved[n] for n in ARRAYS if n in saved}, **facts)
     fresh = _scan_whole_lines(content, label, series, timezone, used_to_end_lines, usual_decimal)
     facts = asdict(fresh) | {"version": version}
-    arrays = {name: facts.pop(name) for name in ("values", "rows")}
+    arrays = {name: own for name in ARRAYS if (own := facts.pop(name)) is not None}
     arrays |= {name: own for name in STAMP_ARRAYS if (own := facts["stamps"].pop(name)) is not None}
     buffer = io.BytesIO()
     np.savez(buffer, facts=np.frombuffer(json.dumps(facts).encode(), np.uint8), **arrays)

@@ -9,7 +9,7 @@ from solvers.arrays import Flags, Floats, Integers
 from tasks.errors import InputError
 from tasks.horizon import DAY, HOUR, local_time
 from tasks.ingest.dates import day_numbers, with_year
-from tasks.ingest.scan import Scan
+from tasks.ingest.scanned import Scan
 from tasks.ingest.titles import offset_of
 from tasks.site.series import Series
 
@@ -21,6 +21,7 @@ class Timed:
     instants: Integers
     values: Floats
     dropped: Integers  # the clock times that did not exist but had a value
+    lengths: Floats  # in seconds, where the file states them; otherwise NaN
 
 
 def to_instants(scan: Scan, series: Series, order: str, timezone: str, marks_end: bool) -> Timed:
@@ -50,7 +51,8 @@ def to_instants(scan: Scan, series: Series, order: str, timezone: str, marks_end
     is_lost = ~exists & ~np.isnan(values) & ~(series.blank_is_zero & (values == 0))
     for row in np.flatnonzero(is_lost) if not series.timezone else ():
         raise _not_this_clock(scan.label, scan.rows[oldest_first][row], clock[row], timezone)
-    return Timed(instants[exists], values[exists], clock[is_lost])
+    lengths = np.full(len(clock), np.nan) if scan.lengths is None else scan.lengths[oldest_first]
+    return Timed(instants[exists], values[exists], clock[is_lost], lengths[exists])
 
 
 def _order_by_marks(instants: Integers, clock: Integers, is_marked: Flags) -> None:

@@ -1,8 +1,8 @@
 """Dates as text, and which way round they are written."""
 
 import re
-from collections.abc import Sequence
-from datetime import date, datetime
+from collections.abc import Callable, Sequence
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 
 import numpy as np
@@ -10,6 +10,7 @@ from dateutil import parser
 
 from solvers.arrays import Integers
 from tasks.errors import InputError
+from tasks.horizon import DAY, midnight
 
 NO_YEAR = 4  # a leap year that no file means, so that 29 February fits
 EPOCH = date(1970, 1, 1).toordinal()
@@ -136,3 +137,13 @@ def with_year(days: Integers, year: int | None, label: str) -> Integers:
     for row in np.flatnonzero(dated.astype("datetime64[M]") != new_month):
         raise InputError(f"{label} has a 29 February, but {years[row]} has none. Correct 'year'.")
     return dated.astype(np.int64)
+
+
+def day_seconds(texts: Sequence[str], timezone: str, pick: Callable[[list[int]], int]) -> Integers:
+    """The length of each date. `pick` chooses among its readings."""
+
+    def length(day: date) -> int:
+        is_known = 1900 < day.year < 2200
+        return midnight(day + timedelta(1), timezone) - midnight(day, timezone) if is_known else DAY
+
+    return np.array([pick([length(day) for day in readings_of(text).values()]) for text in texts])

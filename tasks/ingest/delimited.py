@@ -2,8 +2,10 @@
 
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 
 import pandas as pd
@@ -15,6 +17,7 @@ from tasks.errors import InputError
 from tasks.ingest.table import HEADER_SEARCH_ROWS, Table, find_header, without_clutter
 from tasks.site.series import Layout
 
+ZONE_NOTE = re.compile(r"(?i)(?:time ?zone|zeitzone|times? (?:are )?in)[\s:=,;\"]+(.*)")
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 
 
@@ -41,6 +44,8 @@ def read_delimited(
     guesses += [f"the code page is {code_page}; 'encoding' overrides this"] if code_page else []
     guesses += [f"the header is in row {header_row + 1}"] if header_row else []
     table = Table(label, header, cells.iloc[:, : len(header)], separator, guesses)
+    if note := ZONE_NOTE.search("\n".join(lines[:header_row])):
+        table = replace(table, zone_note=note[1].strip(' "'))
     # A spare cell means that a separator stands inside a value, and the columns have shifted.
     is_long = (cells.iloc[:, len(header) :] != "").any(axis=1)
     for row in cells.index[is_long & cells[0].str.contains(r"^\S*\d")]:

@@ -18,7 +18,7 @@ from tasks.files import write_atomically
 from tasks.fingerprint import fingerprint
 from tasks.horizon import DAY, HOUR, midnight
 from tasks.ingest.requests import BusyError, fetch, token_of
-from tasks.ingest.scan import Scan
+from tasks.ingest.scanned import Scan
 from tasks.site.series import Series
 
 ATTEMPTS = 4

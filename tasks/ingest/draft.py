@@ -14,10 +14,11 @@ from tasks.ingest.guesses import Guesses, date_order, marks_end
 from tasks.ingest.numbers import is_number
 from tasks.ingest.packed import unpacked
 from tasks.ingest.registers import only_rises
-from tasks.ingest.scan import Scan, open_table
+from tasks.ingest.scan import open_table
+from tasks.ingest.scanned import Scan
 from tasks.ingest.selection import TwoSeriesError
 from tasks.ingest.table import Table
-from tasks.ingest.time_columns import find_time_columns
+from tasks.ingest.time_columns import TIMES, find_time_columns
 from tasks.ingest.titles import words
 from tasks.ingest.values import number_columns, stated_unit
 from tasks.ingest.wide import wide_layout
@@ -79,6 +80,7 @@ def drafts_of(path: Path, folder: Path, timezone: str, currency: str) -> Iterato
         columns = {table.values_at: False}
     else:
         stamps = find_time_columns(table, bare, timezone, [])
+        stamps += [n for n, title in enumerate(table.header) if re.search(TIMES, words(title))]
         varying = [n for n in number_columns(table, stamps) if table.text(n).nunique() > 1]
         columns = dict.fromkeys((varying or number_columns(table, stamps))[:MOST_COLUMNS], True)
     if not columns:

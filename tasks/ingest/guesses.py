@@ -10,7 +10,7 @@ import pandas as pd
 from tasks.errors import InputError
 from tasks.horizon import DAY
 from tasks.ingest.dates import decide_order
-from tasks.ingest.scan import Scan
+from tasks.ingest.scanned import Scan
 from tasks.ingest.stamps import NUMBERED
 from tasks.site.series import Series
 

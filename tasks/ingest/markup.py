@@ -153,7 +153,7 @@ def _read_green_button(root: Any, label: str) -> Table:
     frame = pd.DataFrame(rows, columns=["start", "value", "unit", "flow", "meter", "duration"])
     frame["start"] = pd.to_datetime(frame["start"], unit="s", utc=True)
     frame["duration"] = frame["duration"].astype("str")
-    return replace(table_of(label, frame, []), values_at=1)
+    return replace(table_of(label, frame, []), values_at=1, has_sure_units=True)
 
 
 def _read_market_document(root: Any, label: str) -> Table:
@@ -169,7 +169,7 @@ def _read_market_document(root: Any, label: str) -> Table:
             if len(rows) > 10 * MOST_POINTS:
                 raise ValueError(f"the limit is {10 * MOST_POINTS:,} points")
     frame = pd.DataFrame(rows, columns=["start", "value", "unit", "resolution", "sequence"])
-    return replace(table_of(label, frame, []), values_at=1)
+    return replace(table_of(label, frame, []), values_at=1, has_sure_units=True)
 
 
 def _points(period: Any, repeats: bool) -> Iterator[tuple[pd.Timestamp, float]]:

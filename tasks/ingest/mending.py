@@ -8,24 +8,44 @@ import numpy as np
 from tasks.horizon import DAY
 from tasks.ingest.dates import ORDERS, day_numbers, readings_of
 from tasks.ingest.stamps import Stamps
+from tasks.ingest.table import Table
 
 ISO_DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 MOST_ROWS = 0.8
 
 
 def with_closing_midnights(stamps: Stamps) -> Stamps:
-    """A 00:00 that follows 23:00 under the same date is that date's 24:00."""
+    """Times that follow the evening under the same date are past its midnight, as in a gas day."""
     is_same_day = np.diff(stamps.date_code) == 0
     steps = np.sign(np.diff(stamps.seconds))[is_same_day]
-    is_midnight = stamps.seconds == 0
-    if len(steps) < 3 or abs(steps.mean()) < 0.6 or not is_midnight.any():
+    if len(steps) < 3 or abs(steps.mean()) < 0.6:
         return stamps
     oldest_first = slice(None, None, 1 if steps.mean() > 0 else -1)
-    is_late = stamps.seconds[oldest_first] > DAY / 2
-    follows_evening = np.r_[False, is_same_day[oldest_first] & is_late[:-1]][oldest_first]
-    if follows_evening[is_midnight].mean() < MOST_ROWS:
+    seconds, goes_on = stamps.seconds[oldest_first], np.r_[False, is_same_day[oldest_first]]
+    wraps = goes_on & (np.diff(seconds, prepend=0) < -DAY * 0.7)
+    if not wraps.any() or wraps[seconds == seconds.min()].mean() < MOST_ROWS:
         return stamps
-    return replace(stamps, seconds=np.where(is_midnight, DAY, stamps.seconds))
+    openings = seconds[~goes_on]  # the file's first day may be cut short
+    is_past = seconds < np.median(openings[1:] if len(openings) > 1 else openings)
+    # Without a sign of their own, only a closing 00:00 marks the stamps as ends.
+    marks = stamps.marks or ("start" if seconds[is_past].any() else "")
+    return replace(stamps, seconds=(seconds + DAY * is_past)[oldest_first], marks=marks)
+
+
+def with_dates_filled_down(table: Table) -> Table:
+    """Merged cells leave the date in only the first row of each day."""
+    for position in table.cells.columns[:3]:
+        head = table.cells[position].head(400).astype("str")
+        written = head[head != ""]
+        if (
+            head.iloc[0]
+            and len(written) < len(head) / 2
+            and all(map(readings_of, written.fillna("")))
+        ):
+            cells = table.cells.copy()
+            cells[position] = cells[position].replace("", None).ffill()
+            return replace(table, cells=cells)
+    return table
 
 
 def with_swapped_dates_mended(stamps: Stamps, is_workbook: bool) -> tuple[Stamps, str]:

@@ -5,10 +5,12 @@ import logging
 import re
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from tasks.errors import InputError
 from tasks.ingest.table import Table, table_of
+from tasks.site.units import ratio
 
 OPENING = re.compile(r'\s*(?:"?100"?([,;\t])"?NEM1[23]|200,\w{10,11},\w*,\w*,[A-Z]\w,)')
 MARKET_TIME = "start (UTC+10)"  # all year, in every state
@@ -35,24 +37,41 @@ def read_nem12(text: str, label: str) -> Table:
         raise InputError(f"{label} is a damaged NEM12 file ({error}). Export it again.") from None
     frames, units = [], dict[str, str]()
     for meter, channels in meters.items():
-        columns = {name: _channel(readings) for name, readings in channels.items() if readings}
-        units |= {name: readings[0].uom for name, readings in channels.items() if readings}
-        if len({str(own.index.diff().min()) for own in columns.values()}) > 1:
-            frames += [pd.DataFrame({name: own, "NMI": meter}) for name, own in columns.items()]
-        else:
-            frames.append(pd.DataFrame(columns).assign(NMI=meter))
+        held = {name: readings for name, readings in channels.items() if readings}
+        units = {name: readings[0].uom for name, readings in held.items()} | units
+        columns = {name: _channel(readings, units[name]) for name, readings in held.items()}
+        finest = min((int(own["seconds"].min()) for own in columns.values()), default=1)
+        even = {name: _split(own, finest, units[name]) for name, own in columns.items()}
+        frames.append(pd.DataFrame(even).assign(NMI=meter))
     if not units:
         raise InputError(f"{label} is a NEM12 file without readings. Export it again.")
     table = table_of(label, pd.concat(frames).rename_axis(MARKET_TIME).reset_index(), [])
-    return replace(table, units={table.header.index(name): unit for name, unit in units.items()})
+    return replace(
+        table,
+        units={table.header.index(name): unit for name, unit in units.items()},
+        has_sure_units=True,
+    )
 
 
-def _channel(readings: list) -> pd.Series:
-    values = [
-        None if (r.quality_method or "")[:1] == NO_READING else r.read_value for r in readings
-    ]
-    column = pd.Series(values, pd.DatetimeIndex([r.t_start for r in readings]), dtype=float)
-    return column[~column.index.duplicated(keep="last")].sort_index()
+def _channel(readings: list, unit: str) -> pd.DataFrame:
+    """In one unit, though each block of days names its own."""
+    rows = pd.DataFrame(readings)
+    factors = {own: ratio(own, unit) or np.nan for own in rows["uom"].unique()}
+    values = rows["read_value"].astype(float) * rows["uom"].map(factors)
+    values = values.mask(rows["quality_method"].astype("str").str.startswith(NO_READING))
+    seconds = (rows["t_end"] - rows["t_start"]).dt.total_seconds()
+    found = pd.DataFrame({"value": values, "seconds": seconds}).set_index(rows["t_start"])
+    return found[~found.index.duplicated(keep="last")].sort_index()
+
+
+def _split(channel: pd.DataFrame, seconds: int, unit: str) -> pd.Series:
+    """Into the meter's shortest intervals, so that its channels can be added."""
+    counts = (channel["seconds"] // seconds).astype(int).to_numpy()
+    values = channel["value"].to_numpy() / (counts if unit.lower().endswith("h") else 1)
+    places = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    times = channel.index.repeat(counts) + pd.to_timedelta(places * seconds, "s")
+    column = pd.Series(np.repeat(values, counts), times)
+    return column[~column.index.duplicated(keep="last")]
 
 
 def _require_whole_days(lines: list[str]) -> None:

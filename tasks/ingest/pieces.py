@@ -105,3 +105,11 @@ def valid_only(series: Series, instants: Integers, values: Floats) -> tuple[Floa
     is_outside = (values < lowest) | (values > highest)
     doubt = Doubt("readings outside 'valid' count as missing", instants[is_outside])
     return np.where(is_outside, np.nan, values), doubt
+
+
+def stated_pieces(instants: Integers, values: Floats, lengths: Floats) -> Pieces:
+    """An end that misses the next start by a change of the clocks, or an inclusive last day, meets it."""
+    end = instants + lengths.astype(np.int64)
+    following = np.r_[instants[1:], end[-1]]
+    slack = np.select([lengths < 2 * HOUR, lengths < 6 * DAY], [60, HOUR], DAY + HOUR)
+    return Pieces(instants, np.where(following - end <= slack, following, end), values, [])

@@ -1,43 +1,34 @@
 """One file's stamps and values, before anything that needs the other files is decided."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from solvers.arrays import Floats, Integers
+from solvers.arrays import Floats
 from tasks.errors import InputError
 from tasks.horizon import DAY
+from tasks.ingest.dates import day_seconds
 from tasks.ingest.formats import read_table
-from tasks.ingest.mending import with_closing_midnights, with_swapped_dates_mended
+from tasks.ingest.mending import (
+    with_closing_midnights,
+    with_dates_filled_down,
+    with_swapped_dates_mended,
+)
 from tasks.ingest.numbers import is_number
-from tasks.ingest.selection import identity_of, keep_where, moments_of, refuse_mixed_series
-from tasks.ingest.stamps import Stamps
+from tasks.ingest.scanned import Scan
+from tasks.ingest.selection import identity_of, keep_where, refuse_mixed_series
+from tasks.ingest.stamps import NUMBERED, Stamps
+from tasks.ingest.sums import added, with_labels_added
 from tasks.ingest.table import MissingColumnError, Table
-from tasks.ingest.time_columns import find_time_columns, stamps_in, zone_in_table
+from tasks.ingest.time_columns import find_time_columns, stamps_in, stated_lengths, zone_in_table
 from tasks.ingest.titles import offset_of, side_in_title, words
-from tasks.ingest.values import added, number_columns, read_values
+from tasks.ingest.values import number_columns, read_values, unit_doubts, with_units_row
 from tasks.ingest.wide import Wide, spread_out, wide_layout
 from tasks.site.series import Series
 
 # Raise this when a change to the reader makes earlier scans wrong.
-READER_VERSION = 3
-
-
-@dataclass(frozen=True)
-class Scan:
-    label: str
-    stamps: Stamps
-    values: Floats
-    rows: Integers
-    title_zone: str | None
-    guesses: list[str]
-    warnings: list[str] = field(default_factory=list)
-    ends_lines: bool = False  # this file, or an earlier one of its name, ended with a line break
-    decimal: str | None = None  # the mark, if it took a guess
-    identity: dict[str, str] = field(default_factory=dict)
-    logs_changes: bool = False  # it has a row only when the value changes
+READER_VERSION = 4
 
 
 def scan(
@@ -49,6 +40,7 @@ def scan(
     if table.cells.empty:
         nothing = Stamps([], np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
         return Scan(label, nothing, np.zeros(0), np.zeros(0, np.int64), None, [])
+    table = with_dates_filled_down(table)
     columns = _named_columns(table, series)
     wide = _wide_layout(table, series, columns, timezone)
     columns = wide.positions if wide else columns
@@ -56,7 +48,7 @@ def scan(
     stamps = stamps_in(table, positions, series, timezone)
     columns = columns or _only_column(table, positions)
     skipped = _rows_without_stamps(table, stamps, positions, columns[0])
-    table, stamps = replace(table, cells=table.cells[stamps.is_read]), stamps[stamps.is_read]
+    table, stamps = with_units_row(table, stamps.is_read, columns), stamps[stamps.is_read]
     stamps, mended = with_swapped_dates_mended(stamps, table.is_workbook)
     cells, decimal = _read_cells(table, columns, series, usual_decimal)
 
@@ -72,7 +64,7 @@ def scan(
         table.cells.index.to_numpy(),
         zone,
         [*table.guesses, *filter(None, [stamps.guess]), *skipped],
-        [*table.warnings, *filter(None, [mended])],
+        [*table.warnings, *filter(None, [mended]), *unit_doubts(table, columns, series)],
         decimal=decimal,
         identity=identity_of(table),
         logs_changes=bool(re.fullmatch("last (?:changed|updated)", words(titles[0]))),
@@ -80,15 +72,16 @@ def scan(
     if not series.time_column:
         found.guesses.append(f"stamps are in {' and '.join(map(repr, titles))}")
     if listed:
-        found = _with_labels_added(found, table, listed, series)
+        found = with_labels_added(found, table, listed, series)
     if wide:
-        return _spread_out(found, wide, series, table)
+        return _spread_out(found, wide, series, table, clock)
     if not series.columns:
         found.guesses.append(f"the values are in '{table.header[columns[0]]}'")
     stamps = with_closing_midnights(found.stamps)
-    stamps = replace(stamps, marks=stamps.marks or side_in_title(titles[-1]))
+    stamps = replace(stamps, marks=found.stamps.marks or side_in_title(titles[-1]) or stamps.marks)
     values = found.values[:, 0] if len(columns) == 1 else added(found.values, series.cumulative)
-    return replace(found, stamps=stamps, values=values)
+    lengths = None if listed else stated_lengths(table, positions, stamps, timezone)
+    return replace(found, stamps=stamps, values=values, lengths=lengths)
 
 
 def open_table(content: bytes, label: str, series: Series) -> Table:
@@ -167,35 +160,15 @@ def _refuse_mixed(
     return None
 
 
-def _with_labels_added(found: Scan, table: Table, listed: list[int], series: Series) -> Scan:
-    """One row for each stamp. The second pass of a repeated hour is a stamp of its own."""
-    label = table.cells.groupby(listed).ngroup().to_numpy()
-    moments = moments_of(found.stamps)
-    turn = pd.Series(label).groupby([label, moments]).cumcount().to_numpy()
-    row, _ = pd.factorize(moments + turn / (turn.max() + 1))
-    parts = np.full((row.max() + 1, label.max() + 1, found.values.shape[1]), np.nan)
-    parts[row, label] = found.values
-    if (
-        "/" in series.unit
-        and (np.count_nonzero(~np.isnan(parts), axis=1) > 1).any()
-        and not re.search(r"/[hs]$", series.unit)
-    ):
-        raise InputError(
-            f"{table.label}: the rows in 'where' share stamps, and prices are not added. Keep one."
-        )
-    sums = [added(parts[:, :, column], series.cumulative) for column in range(parts.shape[2])]
-    first = np.unique(row, return_index=True)[1]
-    return replace(
-        found, stamps=found.stamps[first], values=np.column_stack(sums), rows=found.rows[first]
-    )
-
-
-def _spread_out(found: Scan, wide: Wide, series: Series, table: Table) -> Scan:
+def _spread_out(found: Scan, wide: Wide, series: Series, table: Table, timezone: str) -> Scan:
     stamps, values = spread_out(found.stamps, wide), found.values.ravel()
     # Columns for a long day's extra hour are blank or zero on every other day.
     is_extra = np.tile(wide.is_repeat | (wide.seconds > DAY), len(found.rows))
     has_extra = np.nan_to_num(found.values[:, wide.is_repeat | (wide.seconds > DAY)]).any(axis=1)
     is_kept = ~np.isnan(values) & (~is_extra | np.repeat(has_extra, len(wide.positions)))
+    if wide.marks == NUMBERED:  # and so are the last hour's on a short day
+        is_short = day_seconds(stamps.dates, timezone, min)[stamps.date_code] < stamps.seconds
+        is_kept &= ~(is_short & (values == 0) & (wide.seconds.max() > DAY))
     guess = f"each row is a day, with {len(wide.positions)} columns for its intervals"
     warnings = list(found.warnings)
     if series.columns and table.has(series.columns[0]):
@@ -221,6 +194,11 @@ def _rows_without_stamps(
     odd = table.cells[~stamps.is_read].astype("str").fillna("")
     first, *rest = (odd[position] for position in positions)
     written = (first.str.cat(rest, sep=" ") if rest else first).str.strip()
+    for row, cells in odd.head(200).iterrows():
+        if sorted(cells) == sorted(table.header):
+            raise table.fault(
+                row, "the header comes again, in another order. Split the file there."
+            )
     read_rows = table.cells.index[stamps.is_read]
     is_outside = (odd.index < read_rows.min()) | (odd.index > read_rows.max())
     is_total = is_outside & ~written.str.contains(r"\d")

@@ -3,7 +3,6 @@
 import json
 import re
 from dataclasses import replace
-from datetime import timedelta
 from difflib import SequenceMatcher
 
 import numpy as np
@@ -11,8 +10,8 @@ import pandas as pd
 
 from solvers.arrays import Flags, Floats
 from tasks.errors import InputError, suggest
-from tasks.horizon import DAY, midnight
-from tasks.ingest.dates import NO_YEAR, readings_of
+from tasks.horizon import DAY
+from tasks.ingest.dates import day_seconds
 from tasks.ingest.stamps import Stamps
 from tasks.ingest.table import Table
 from tasks.ingest.titles import words
@@ -40,7 +39,7 @@ class TwoSeriesError(InputError):
 
 def keep_where(table: Table, name: str, wanted: Cell | list[Cell]) -> Table:
     text = table.text(table.position(name))
-    present, same = list(text.unique()), []
+    present, same, lacking = list(text.unique()), list[str](), list[str]()
     for value in wanted if isinstance(wanted, list) else [wanted]:
         if isinstance(value, str):
             found = (
@@ -61,9 +60,14 @@ def keep_where(table: Table, name: str, wanted: Cell | list[Cell]) -> Table:
                 f"{table.label}: no row has {name} = '{value}', as 'where' asks. {hint}"
             )
         same += found
+        lacking += (
+            []
+            if found or not present
+            else [f"in some file, no row has {name} = '{value}', which 'where' lists."]
+        )
     if present and not same:
         raise InputError(f"{table.label}: no row has {name} in {wanted}. {suggest('', present)}")
-    return replace(table, cells=table.cells[text.isin(same)])
+    return replace(table, cells=table.cells[text.isin(same)], warnings=table.warnings + lacking)
 
 
 def _is_misspelt(value: Cell, present: list[str], wanted: list[Cell]) -> bool:
@@ -98,8 +102,13 @@ def refuse_mixed_series(
         is_identity = re.search(IDENTITIES, words(table.header[position]))
         if is_identity and _interleave(table.text(position), stamps):
             raise _two_series(table, position, moments)
-    if (np.diff(np.sort(moments, kind="stable")) != 0).all():
+    is_repeated = np.diff(ordered := np.sort(moments, kind="stable")) == 0
+    if not is_repeated.any():
         return
+    if is_repeated.sum() < 0.1 * len(moments):  # then only those rows need a look
+        some = np.isin(moments, ordered[1:][is_repeated])
+        if _in_repeated_hour(stamps[some], timezone).all():
+            return
     rows = pd.DataFrame({"moment": moments, "value": values}, table.cells.index)
     distinct = rows[~_in_repeated_hour(stamps, timezone)].dropna().drop_duplicates()
     clashes = distinct[distinct["moment"].duplicated(keep=False)]
@@ -143,13 +152,7 @@ def _is_label(table: Table, position: int, are_most: bool) -> bool:
 
 def _in_repeated_hour(stamps: Stamps, timezone: str) -> Flags:
     """Local stamps in the small hours of a long day, which rightly come twice."""
-    is_long = np.zeros(len(stamps.dates), bool)
-    for number, text in enumerate(stamps.dates):
-        for day in set(readings_of(text).values()):
-            is_long[number] |= day.year == NO_YEAR or (
-                1900 < day.year < 2200
-                and midnight(day + timedelta(1), timezone) - midnight(day, timezone) > DAY
-            )
+    is_long = day_seconds(stamps.dates, timezone, max) > DAY
     is_at_night = (stamps.seconds <= DAY / 6) | (stamps.seconds >= DAY * 23 / 24)
     return is_long[stamps.date_code] & is_at_night & np.isnan(stamps.offset_seconds)
 

@@ -21,12 +21,13 @@ from tasks.ingest.pieces import (
     in_internal_unit,
     nights,
     register_pieces,
+    stated_pieces,
     valid_only,
 )
 from tasks.ingest.quality import Doubt, merge_duplicates, stuck
 from tasks.ingest.readings import Readings
 from tasks.ingest.registers import only_rises
-from tasks.ingest.scan import Scan
+from tasks.ingest.scanned import Scan
 from tasks.ingest.selection import QUALITIES
 from tasks.site.schema import Site
 from tasks.site.series import Series
@@ -65,19 +66,23 @@ def join_scans(
     for mark in {scan.decimal for scan in scans if scan.decimal}:
         guesses.make("decimal", mark, f"numbers have decimal {MARKS[mark]}", is_plain=True)
     is_end = marks_end(series, scans, guesses)
-    instants, values, zone, skipped = _instants(site, series, scans, is_end, guesses)
+    instants, values, zone, skipped, lengths = _instants(site, series, scans, is_end, guesses)
     invalid = Doubt("", instants[:0])
     if not series.cumulative:
         values, invalid = valid_only(series, instants - is_end, values)
+    lengths = merge_duplicates(instants, lengths)[1]
     instants, values, duplicates = merge_duplicates(instants, values)
 
     kind = site.kind_of(name)
     unit = conversion(series.unit, kind, site.currency, series.cumulative)
-    is_log = _is_log(series, unit, scans, instants) and kind not in MOMENTARY
+    has_ends = not (np.isnan(lengths).any() or is_end or series.cumulative or series.resolution)
+    is_log = _is_log(series, unit, scans, instants) and kind not in MOMENTARY and not has_ends
     if kind in MOMENTARY:  # it holds at its stamp, and is known from then on
         pieces = Pieces(instants - 1, instants, values, [])
     elif series.cumulative:
         pieces = register_pieces(series, instants, values, is_log, label)
+    elif has_ends:
+        pieces = stated_pieces(instants, values, lengths)
     elif is_log:
         pieces = held_pieces(series, instants, values, any(scan.logs_changes for scan in scans))
     else:
@@ -151,7 +156,7 @@ def _covered(start: Integers, end: Integers, is_told: Flags) -> tuple[Integers, 
 
 def _instants(
     site: Site, series: Series, scans: Sequence[Scan], is_end: bool, guesses: Guesses
-) -> tuple[Integers, Floats, str, Doubt]:
+) -> tuple[Integers, Floats, str, Doubt, Floats]:
     order = date_order(series, scans, guesses)
     timed, zones, guessed = [], set(), set()
     for scan in scans:
@@ -177,7 +182,13 @@ def _instants(
     dropped = np.concatenate([each.dropped for each in timed]) + 10 * HOUR  # that day, in any zone
     skipped = Doubt("readings at a time that the clocks skipped were dropped", dropped)
     values = np.concatenate([each.values for each in timed])
-    return instants, values, ", ".join(sorted(zones)), skipped
+    return (
+        instants,
+        values,
+        ", ".join(sorted(zones)),
+        skipped,
+        np.concatenate([each.lengths for each in timed]),
+    )
 
 
 def _refuse_two_series(scans: Sequence[Scan], timed: Sequence[Timed]) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tasks.errors import InputError, PassingError
 from tasks.ingest.cache import scans_of
-from tasks.ingest.scan import Scan
+from tasks.ingest.scanned import Scan
 from tasks.ingest.series import Ingested, join_scans
 from tasks.site.schema import Site
 from tasks.site.series import Series

@@ -14,8 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from solvers.arrays import Flags, Floats, Integers
+from tasks.errors import InputError
 from tasks.horizon import DAY, HOUR
-from tasks.ingest.dates import readings_of
+from tasks.ingest.dates import ORDERS, day_numbers, readings_of
 
 EXCEL_EPOCH_DAYS = 25_569
 ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}
@@ -31,6 +32,7 @@ TIME = re.compile(
 )
 # What follows the start in "00:00 - 00:15", "00:00 to 01.01.2020 00:15" and ISO's "start/end".
 INTERVAL_END = r"(?:\s+(?:-|to|bis)\s+|\s*–\s*|/\d{4}-).*$"
+BARE_HOUR = r"^(\d{4}-\d\d-\d\dT\d\d)(Z|[-+]\d\d(?::?\d\d)?|)$"
 NUMBERED = "numbered"  # periods, each stamped with the time from midnight to its end
 USUAL_PERIOD_COUNTS = (24, 48, 96, 144, 288, 1440)
 
@@ -48,6 +50,16 @@ class Stamps:
     @property
     def is_read(self) -> Flags:
         return ~np.isnan(self.seconds)
+
+    def in_seconds(self) -> Floats:
+        """On the file's own clock, with its dates in the order that makes them closest."""
+        orders = [o for o in ORDERS if all(o in readings_of(text) for text in self.dates)]
+        if not orders:
+            raise InputError(
+                "its dates are written in more than one way. Write them all the same way."
+            )
+        days = min((day_numbers(self.dates, own) for own in orders), key=np.ptp)
+        return days[self.date_code] * DAY + self.seconds - np.nan_to_num(self.offset_seconds)
 
     def __getitem__(self, rows: Flags | Integers) -> "Stamps":
         code, used = pd.factorize(self.date_code[rows])
@@ -68,6 +80,8 @@ def read_stamps(column: pd.Series, timezone: str, pattern: str | None = None) ->
         )
     if pattern or text.head(50).str.fullmatch(r"\d{5,}(?:[.,]\d+)?").mean() > 0.5:
         return _from_numbers(text, timezone, pattern)
+    if text.head(5).str.fullmatch(BARE_HOUR).any():
+        text = text.str.replace(BARE_HOUR, r"\1:00\2", regex=True)
     starts = text.str.replace(INTERVAL_END, "", regex=True)
     parts = pc.extract_regex(pa.array(starts), SPLIT)
     dates, times = (pc.struct_field(parts, name).to_pandas() for name in ("date", "time"))

@@ -30,8 +30,10 @@ class Table:
     # In a workbook column that mixes numbers and text, the cells that were stored as numbers.
     stored_numbers: dict[int, pd.Series] = field(default_factory=dict)
     units: dict[int, str] = field(default_factory=dict)  # where the format states them
+    has_sure_units: bool = False
     values_at: int | None = None  # where the format has only one column of values
     is_workbook: bool = False
+    zone_note: str = ""  # what the lines above the header say of the time zone
     warnings: list[str] = field(default_factory=list)
 
     def has(self, name: str) -> bool:

@@ -2,11 +2,12 @@
 
 import re
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
 
-from solvers.arrays import Flags
+from solvers.arrays import Flags, Floats
 from tasks.errors import InputError
 from tasks.horizon import HOUR
 from tasks.ingest.stamps import NUMBERED, Stamps, period_seconds, read_date_and_time, read_stamps
@@ -51,7 +52,12 @@ def find_time_columns(table: Table, series: Series, timezone: str, values: list[
         )
     # A column that changes every row beats one that says when the file was made.
     variety = {n: sample[n].nunique() for n in found}
-    varied = {n: s for n, s in found.items() if variety[n] > max(variety.values()) / 2}
+    has_end = any(side_in_title(table.header[n]) == "end" for n in found)
+    varied = {
+        n: s
+        for n, s in found.items()
+        if variety[n] + has_end * (not s.seconds.any()) > max(variety.values()) / 2
+    }
     chosen = _choose(table, varied, timezone)
     if len(np.unique(found[chosen].seconds[found[chosen].is_read])) > 1:
         return [chosen]
@@ -141,7 +147,10 @@ def _marked_rows(table: Table, positions: list[int]) -> Flags | None:
 
 def zone_in_table(table: Table, positions: list[int], timezone: str) -> str | None:
     """The zone that the stamps' titles name, or that a column gives for every row."""
-    if zone := zone_in_title(" ".join(table.header[n] for n in positions), timezone):
+    titles = [f"{table.header[n]} {table.units.get(n, '')}" for n in positions]
+    if zone := zone_in_title(" ".join(titles), timezone) or zone_in_title(
+        table.zone_note, timezone
+    ):
         return zone
     said = {
         folded(title): table.text(n) for n, title in enumerate(table.header) if _names_zone(title)
@@ -178,7 +187,10 @@ def stamps_in(table: Table, positions: list[int], series: Series, timezone: str)
 
 
 def _with_zones(table: Table, times: pd.Series, series: Series) -> pd.Series:
-    """A column of abbreviations or offsets belongs to the stamps."""
+    """A column of AM and PM, of abbreviations or of offsets belongs to the stamps."""
+    for position, first in table.cells.iloc[0].items():
+        if str(first).upper() in ("AM", "PM") and not series.time_format:
+            times = times.astype("str") + " " + table.text(position)
     for position in (n for n, title in enumerate(table.header) if folded(title) in ZONE_COLUMNS):
         text, zones = times.astype("str"), table.text(position)
         is_bare = text.str.contains(r"(?i)(?:^|[ T])[\d:]+:\d\d(?: ?[ap]m)?$").any()
@@ -216,7 +228,10 @@ def _periods(
 ) -> Stamps:
     days, numbers = read_stamps(dates, timezone), _numbers(column)
     numbers = numbers + (np.nanmin(numbers) == 0)
-    length = period_seconds(np.nanmax(numbers), series.resolution)
+    is_half_hour = re.search(r"settlement|\bsp\b|\bhh\b|half", title) and np.nanmax(numbers) <= 50
+    is_hourly = len(days.dates) > 1 and np.nanmax(numbers) in (24, 25)
+    usual = timedelta(minutes=30) if is_half_hour and not is_hourly else None
+    length = period_seconds(np.nanmax(numbers), series.resolution or usual)
     if np.isnan(length) or np.nanmax(numbers) * length > 25 * HOUR:
         raise InputError(
             f"{table.label}: '{title}' counts to {np.nanmax(numbers):g}, which is not a whole day of "
@@ -237,3 +252,20 @@ def _hours_and_parts(columns: list[pd.Series], part_title: str, timezone: str) -
     hours = stamps.seconds - HOUR * (np.nanmin(stamps.seconds) > 0)
     parts = parts - (np.nanmin(parts) > 0)
     return replace(stamps, seconds=hours + parts * HOUR / (np.nanmax(parts) + 1), marks="start")
+
+
+def stated_lengths(
+    table: Table, positions: list[int], starts: Stamps, timezone: str
+) -> Floats | None:
+    """From a column of ends, where the rows differ in length, as a tariff's periods do."""
+    ends = [
+        n for n in table.cells if n not in positions and side_in_title(table.header[n]) == "end"
+    ]
+    if len(ends) != 1 or len(positions) != 1 or table.header[ends[0]] == "_stop":
+        return None
+    stamps = read_stamps(table.cells[ends[0]], timezone)
+    if not stamps.is_read.all() or len(stamps.seconds) < 2:
+        return None
+    lengths = stamps.in_seconds() - starts.in_seconds()
+    is_even = (lengths == np.median(lengths)).mean() >= 0.9
+    return None if is_even or lengths.min() <= 0 or np.ptp(stamps.in_seconds()) == 0 else lengths

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from solvers.arrays import Floats
+from solvers.arrays import Flags, Floats
 from tasks.errors import InputError
 from tasks.ingest.numbers import MISSING_WORDS, is_number, read_numbers
 from tasks.ingest.table import Table
@@ -44,6 +44,25 @@ def stated_unit(table: Table, position: int) -> pd.Series:
     return table.text(columns[0])
 
 
+def with_units_row(table: Table, is_read: Flags, columns: list[int]) -> Table:
+    """Only the rows that have stamps. One just above them may give each column's unit."""
+    above = table.cells.iloc[: int(is_read.argmax())].tail(1).astype("str").fillna("")
+    units = {n: cell.strip("[]()") for _, row in above.iterrows() for n, cell in row.items()}
+    for position in columns:  # Open-Meteo's way
+        suffix = f"units.{table.header[position].rpartition('.')[2]}"
+        for other in (n for n in table.cells if table.header[n].endswith(suffix)):
+            units[position] = table.text(other).iloc[0]
+    units = {n: unit for n, unit in units.items() if unit and not re.match(r"-$|\d", unit)}
+    return replace(table, cells=table.cells[is_read], units=units | table.units)
+
+
+def unit_doubts(table: Table, columns: list[int], series: Series) -> list[str]:
+    stated = {table.units.get(position, "") for position in columns} - {""}
+    odd = [u for u in stated if ratio(u, series.unit) is None and (_is_unit(u, series) or "°" in u)]
+    is_plain = series.scale == 1 and folded(series.unit) not in {folded(u).lstrip("°") for u in odd}
+    return [f"the file says {unit}, but it is read as {series.unit}." for unit in odd if is_plain]
+
+
 def read_values(
     table: Table, position: int, series: Series, usual_decimal: str | None
 ) -> tuple[Floats, str | None]:
@@ -70,7 +89,7 @@ def _with_column(table: Table, position: int, column: pd.Series) -> Table:
 def _without_units(table: Table, position: int, series: Series) -> tuple[Table, Floats]:
     """Cells such as '1.2 kW' as bare numbers, and the factor from each row's unit to the series'."""
     units, text = stated_unit(table, position), table.cells[position]
-    is_binding = position in table.units or table.values_at is not None
+    is_binding = table.has_sure_units
     if series.scale != 1 and not is_binding:
         units = units.str.slice(0, 0)  # 'scale' may be the conversion already
     if pd.api.types.is_string_dtype(text) and text.str.contains(r"\d\s*[a-zA-Z%°][^\s.,]*$").any():
@@ -94,18 +113,3 @@ def _is_unit(text: str, series: Series) -> bool:
     return any(
         ratio(text, unit) for unit in (series.unit, "kW", "kWh", "m3/s")
     ) and not re.fullmatch(r"[eE].*\d", text)
-
-
-def added(parts: Floats, is_register: bool) -> Floats:
-    """The sum of [row, part]. Tariff registers take turns, so among them a blank is no loss."""
-    is_blank = np.isnan(parts)
-    take_turns = (
-        not is_register and (np.count_nonzero(np.nan_to_num(parts), axis=1) > 1).mean() < 0.1
-    )
-    if not take_turns:
-        return parts.sum(axis=1)
-    # A part that writes its zeros while another counts is really missing where it is blank.
-    counts_elsewhere = np.nansum(np.abs(parts), axis=1) > 0
-    writes_zeros = ((parts == 0) & counts_elsewhere[:, None]).any(axis=0)
-    is_lost = is_blank.all(axis=1) | ((is_blank & writes_zeros).any(axis=1) & ~counts_elsewhere)
-    return np.where(is_lost, np.nan, np.nansum(parts, axis=1))

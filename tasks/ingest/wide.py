@@ -42,8 +42,8 @@ def _by_clock(header: list[str]) -> Wide | None:
     if len(titles) < LEAST_COLUMNS or np.isnan(seconds).any():
         return None
     is_interval = any(INTERVAL_TITLE.match(found[2]) for found in titles.values())
-    if seconds[0] > 0 and not is_interval:
-        seconds[seconds == 0] = DAY
+    seconds += DAY * np.cumsum(np.diff(seconds, prepend=0) < -DAY * 0.7)  # past midnight
+    is_interval |= seconds[0] > DAY / 12  # a gas day, from 06:00
     marks = "start" if is_interval else "end" if seconds.max() >= DAY and seconds[0] > 0 else ""
     is_repeat = np.array([own in seconds[:n] for n, own in enumerate(seconds)])
     return Wide(list(titles), seconds, marks, is_repeat)

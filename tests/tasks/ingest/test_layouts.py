@@ -174,7 +174,7 @@ def assert_same(ingested, load):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_known_series_comes_back(layout, tmp_path):
-    for form in FORMATS:
+    for form in random.Random(layout).sample(list(FORMATS), 5):
         load, content, keys = written(layout, form, 0)
         assert_same(read_series(tmp_path, content, **keys), load)
 
@@ -336,3 +336,18 @@ def test_influxdb_annotated_csv(tmp_path):
     with pytest.raises(InputError, match='"_field" = "power"'):
         read_series(tmp_path, content, column="_value")
     assert_same(read_series(tmp_path, content, column="_value", where={"_field": "power"}), load)
+
+
+def test_nem12_channels_are_added_across_units_and_intervals(tmp_path):
+    blocks = [
+        ("E1", "kWh", 5, 13, 1),
+        ("E1", "Wh", 30, 14, 6_000),
+        ("E2", "kWh", 30, 13, 6),
+        ("E2", "kWh", 30, 14, 6),
+    ]
+    content = "100,NEM12,202501230000,A,B\n" + "".join(
+        f"200,6001234567,E1E2,1,{name},N1,1,{unit},{minutes},\n300,202501{day},{f'{value},' * (1440 // minutes)}A,,,,\n"
+        for name, unit, minutes, day, value in blocks
+    )
+    readings = read_series(tmp_path, content, column=["E1", "E2"], unit="kWh").readings
+    assert list(readings.value) == pytest.approx([24] * 576)

@@ -271,3 +271,98 @@ def test_shared_faults_have_their_peak_at_noon(site_file, peak):
     readings = ingest(site := load_site(path), path, [])["power"].readings
     highest = pd.Timestamp(readings.start[readings.value.argmax()], unit="s", tz=site.timezone)
     assert f"{highest:%H:%M}" == peak
+
+
+def kwh(read):
+    return read.readings.value @ (read.readings.end - read.readings.start) / 3_600
+
+
+@pytest.mark.parametrize("is_register", [False, True])
+def test_listed_sensors_with_their_own_stamps_are_added(is_register, tmp_path):
+    logs = [
+        pd.DataFrame(
+            {
+                "entity_id": name,
+                "state": kw * (900 + np.arange(96) if is_register else 1),
+                "last_changed": TIMES + pd.Timedelta(minutes=late),
+            }
+        )
+        for name, kw, late in (("a", 1, 0), ("b", 5, 7))
+    ]
+    keys = {"column": "state", "where": {"entity_id": ["a", "b", "zz"]}}
+    keys |= {"unit": "kWh", "cumulative": True} if is_register else {}
+    read = read_series(tmp_path, pd.concat(logs).to_csv(index=False), **keys)
+    assert read.readings.value[5:-5] == pytest.approx(6)
+    assert any("entity_id = 'zz'" in warning for warning in read.warnings)
+
+
+def test_a_column_of_ends_gives_each_row_its_length(tmp_path):
+    edges = TIMES[TIMES.hour.isin([0, 5])]
+    rows = {
+        "valid_from": edges[:-1],
+        "valid_to": edges[1:],
+        "load": np.diff(edges) / pd.Timedelta("1h"),
+    }
+    read = read_series(tmp_path, pd.DataFrame(rows).to_csv(index=False), unit="kWh", cache=tmp_path)
+    again = read_series(tmp_path, unit="kWh", cache=tmp_path)
+    assert (set(read.readings.value), kwh(read), kwh(again)) == ({1}, 77, 77)
+
+
+GAS_DAYS = (TIMES - pd.Timedelta("6h")).strftime("%Y-%m-%d")
+ENDS = TIMES + pd.Timedelta("1h")
+
+
+def table(**columns):
+    return pd.DataFrame(columns | {"load": LOAD})
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        csv(load=LOAD * 1_000).replace("load\n", "load\n,W\n"),
+        "Time zone: UTC\n" + csv(time=TIMES - pd.Timedelta("1h")),
+        csv(time=TIMES.strftime("%Y-%m-%dT%H+01")),
+        table(Day=GAS_DAYS, Time=TIMES.strftime("%H:%M")).to_csv(index=False),
+        table(Date=TIMES.date, Time=TIMES.strftime("%I:%M"), Half=TIMES.strftime("%p")).to_csv(
+            index=False
+        ),
+        table(Date=np.where(TIMES.hour, "", TIMES.strftime("%d.%m.%Y")), Time=TIMES.time).to_csv(
+            index=False
+        ),
+        table(StartDate=TIMES.date, StartTime=TIMES.time, EndDate=ENDS.date, EndTime=ENDS.time)[
+            :24
+        ].to_csv(index=False),
+    ],
+    ids=[
+        "units row",
+        "zone above",
+        "bare hour",
+        "gas days",
+        "am and pm",
+        "merged dates",
+        "one day",
+    ],
+)
+def test_more_shapes_give_the_plain_readings(content, tmp_path):
+    readings = read_series(tmp_path, content).readings
+    assert list(readings.value) == list(LOAD[: max(len(readings), 24)])
+    assert utc(readings.start + 3_600) == utc(TIMES.as_unit("s").asi8[: len(readings)])
+
+
+def test_a_second_header_in_another_order_is_refused(tmp_path):
+    content = csv(other=0) + "time,other,load\n2025-02-01 00:00,0,1\n"
+    assert "in another order" in str(refusal(tmp_path, content))
+
+
+def test_half_a_day_of_settlement_periods_ends_at_noon(tmp_path):
+    content = "Date,Settlement Period,load\n" + "".join(f"2025-01-13,{n},1\n" for n in range(1, 25))
+    assert kwh(read_series(tmp_path, content)) == 12
+
+
+def test_zeros_that_pad_a_short_day_are_no_readings(tmp_path):
+    rows = {
+        f"2025-03-{day}": [1] * hours + [0] * (25 - hours)
+        for day, hours in ((29, 24), (30, 23), (31, 24))
+    }
+    content = pd.DataFrame(rows, [f"H{n}" for n in range(1, 26)]).T.to_csv(index_label="Date")
+    assert list(read_series(tmp_path, content, column=None).readings.value) == [1] * 71

@@ -1,0 +1,22 @@
+"""What a scan finds in one file."""
+
+from dataclasses import dataclass, field
+
+from solvers.arrays import Floats, Integers
+from tasks.ingest.stamps import Stamps
+
+
+@dataclass(frozen=True)
+class Scan:
+    label: str
+    stamps: Stamps
+    values: Floats
+    rows: Integers
+    title_zone: str | None
+    guesses: list[str]
+    warnings: list[str] = field(default_factory=list)
+    ends_lines: bool = False  # this file, or an earlier one of its name, ended with a line break
+    decimal: str | None = None  # the mark, if it took a guess
+    identity: dict[str, str] = field(default_factory=dict)
+    logs_changes: bool = False  # it has a row only when the value changes
+    lengths: Floats | None = None  # in seconds, where a column of ends shows that they differ
