@@ -2,12 +2,12 @@
 
 import time
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 from flows.ledger import Ledger, choose_methods
 from flows.ledger.book import MEMORY
-from flows.ledger.in_force import write_current
+from flows.ledger.in_force import live_rows, write_current
 from flows.ledger.inputs import NameTakenError, load_inputs, next_date, warehouse_path
 from flows.ledger.outcomes import Run
 from flows.ledger.outputs import publish, read_day, report_path, write_report
@@ -26,6 +26,7 @@ from tasks.site.auto import AUTO
 from tasks.site.load import load_site
 from tasks.site.schema import HINDSIGHT, Site
 from tasks.stages import reason_for
+from warehouse.connection import transaction
 
 
 def run_site(
@@ -117,6 +118,7 @@ def _plan_and_publish(
         *inputs.unread.values(),
         *unsettled,
         *planner.warnings,
+        *_outdated_later_plans(ledger, planner, horizon),
     ]
     warnings += [text for result in planner.results for text in result.warnings]
     if not is_live and (why := ledger.jobs.actuals(horizon)[1]):
@@ -145,6 +147,23 @@ def _plan_and_publish(
             inputs, run.warnings, "; ".join(run.failures) or None, figures, tracker.flow_run
         )
     return run
+
+
+def _outdated_later_plans(ledger: Ledger, planner: Planner, horizon: Horizon) -> list[str]:
+    """The next date's plan in force was made to follow the plan that this run has replaced."""
+    site, following = ledger.site, horizon.date + timedelta(horizon.days)
+    ends = [r.plan.end_state for r in planner.results if r.name == site.schedule.live]
+    if not (ends and ledger.is_live(horizon) and ledger.trail.was_given_state):
+        return []
+    with transaction(ledger.inputs.warehouse) as connection:
+        later = [
+            row for row in live_rows(connection, site, time.time()) if row["date"] == following
+        ]
+    return [
+        f"The plan for {following} was made before this state was known. Run `run --date {following}` again."
+        for row in later
+        if row["start_state"] != ends[-1]
+    ]
 
 
 def _issue_live_plan(ledger: Ledger, day: date) -> list[Path]:

@@ -90,6 +90,16 @@ class Trail:
             return stored.get("given", {}) | self._real.given, method in self._real.measured_for
         return stored.get("given", {}), stored.get("is_measured", False)
 
+    @property
+    def was_given_state(self) -> bool:
+        return bool(self._real and self._real.given)
+
+    def has_new_state(self, method: str, day: date) -> bool:
+        """Whether this run was given values by hand that the stored plan lacks."""
+        row = self._book.rows.get((method, day))
+        stored = row["details"].get(KNOWN, {}).get("given", {}) if row else {}
+        return self._sources(method, day)[0] != stored
+
     def _put(self, terms: Terms, state: State, known: Known) -> State:
         gauging = self._model.gauging
         return gauging.put(terms.plant, state, known) if gauging and known.values else state

@@ -48,7 +48,12 @@ class Planner:
 
     def _plan_on_stand_in_data(self, name: str, in_force: Row | None) -> None:
         ledger, reason = self._ledger, "; ".join(why.rstrip(".") for why in self._late.values())
-        if in_force and not fallback_in(in_force):
+        # A plan from the real state on stand-in data beats a proper one from a wrong state.
+        if (
+            in_force
+            and not fallback_in(in_force)
+            and not ledger.trail.has_new_state(name, self._horizon.date)
+        ):
             self.warnings.append(f"{reason}. The plans that were made before that stay in force.")
             return
         if name == self._live and self._may_wait and not in_force:

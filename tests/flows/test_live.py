@@ -119,3 +119,13 @@ def test_through_every_kind_of_fault_the_plant_always_has_a_plan(tmp_path, monke
         days=10,
     )
     assert set(met) > set(FAULTS)
+
+
+def test_a_state_given_while_data_is_late_is_planned_from(site):
+    site.run("2025-03-31"), site.run("2025-04-01")
+    (site.folder / "meter.csv").unlink()
+    site.run("2025-03-31", "--state=b=40")
+    assert site.starts("stored_kwh.b", "mine")[0] == 40
+    site.edit("max_kw = 10", "max_kw = 1")
+    said = cli("run", site.path, "--date=2025-03-31", "--state=b=39", "--no-prefect").stderr
+    assert "Run `run --date 2025-04-01` again" in " ".join(said.split())
