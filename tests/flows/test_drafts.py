@@ -6,6 +6,8 @@ import pytest
 from tasks.site.load import load_site
 from tests.support import cli, meter
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def exports(tmp_path):

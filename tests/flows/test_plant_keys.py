@@ -7,6 +7,8 @@ import pytest
 
 from tests.support import SmallSite, backfill, cli, yardsticks
 
+pytestmark = pytest.mark.slow
+
 DAY = "2025-04-01"
 BOILER = "[fuel]\nprice = {}\n[boiler]\nefficiency = {}\n"
 UNIT = '[[unit]]\nname = "chp"\nmin_kw = {}\nmax_kw = {}\n'

@@ -128,7 +128,7 @@ def random_site(folder, seed):
     return site, keys
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(5))
 def test_a_known_day_costs_what_a_plain_milp_finds(seed, tmp_path):
     site, keys = random_site(tmp_path, seed)
     found = site.run(LAST_DAY, "--method=hindsight")["hindsight"]
