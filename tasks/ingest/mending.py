@@ -23,7 +23,7 @@ def with_closing_midnights(stamps: Stamps) -> Stamps:
     oldest_first = slice(None, None, 1 if steps.mean() > 0 else -1)
     seconds, goes_on = stamps.seconds[oldest_first], np.r_[False, is_same_day[oldest_first]]
     wraps = goes_on & (np.diff(seconds, prepend=0) < -DAY * 0.7)
-    if not wraps.any() or wraps[seconds == seconds.min()].mean() < MOST_ROWS:
+    if not wraps.any() or wraps[1:][seconds[1:] == seconds.min()].mean() < MOST_ROWS:
         return stamps
     openings = seconds[~goes_on]  # the file's first day may be cut short
     is_past = seconds < np.median(openings[1:] if len(openings) > 1 else openings)

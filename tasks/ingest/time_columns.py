@@ -125,12 +125,14 @@ def _choose(table: Table, found: dict[int, Stamps], timezone: str) -> int:
     return best[0]
 
 
+def _may_be_marked(column: pd.Series) -> bool:
+    """A quick look, since the patterns are slow on a long file."""
+    return column.dtype == "str" and bool(column.str.contains(r"DST|dst|\*|[ABab]:").any())
+
+
 def _unmarked(column: pd.Series) -> pd.Series:
     """Without the marks that tell the two passes of the repeated hour apart."""
-    if (
-        not pd.api.types.is_string_dtype(column)
-        or not column.str.contains(r"(?i)dst|\*|[ab]:").any()
-    ):
+    if not _may_be_marked(column):
         return column
     column = column.str.replace(FIRST_PASS_MARK, r"\1\2", regex=True)
     return column.str.replace(REPEAT_MARK, r"\1\2\3", regex=True)
@@ -138,7 +140,7 @@ def _unmarked(column: pd.Series) -> pd.Series:
 
 def _marked_rows(table: Table, positions: list[int]) -> Flags | None:
     is_marked = np.zeros(len(table.cells), bool)
-    for column in (table.cells[n] for n in positions if table.cells[n].dtype == "str"):
+    for column in (table.cells[n] for n in positions if _may_be_marked(table.cells[n])):
         is_marked |= column.str.contains(re.sub(r"\((?=\\[db]|:)", "(?:", REPEAT_MARK)).to_numpy()
     for position in (n for n in table.cells if _is_titled(table, n, REPEAT_COLUMNS)):
         is_marked |= table.text(position).str.fullmatch("(?i)y|yes|true|1|dst").to_numpy()
