@@ -75,6 +75,7 @@ class DemandCharge:
 
     name: str
     price: float
+    repeats: float = 0.0  # how many times more a ratchet may bill the same kW
 
 
 @dataclass(frozen=True)

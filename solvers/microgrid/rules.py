@@ -90,23 +90,29 @@ def _keep_reserve(
     """Turn the dearest units down as far as the demand allows, and then run one more."""
     idle = [n for n in there if outputs[n] is None and (units[n].may_switch or units[n].is_on)]
     idle.sort(key=lambda number: not units[number].is_on)
+    added_kw = 0.0  # by the last unit to join, which the others make room for
     while True:
         running = {n: kw for n in reversed(there) if (kw := outputs[n]) is not None}
         short_kw = reserve_kw - sum(units[n].unit.max_kw - kw for n, kw in running.items())
+        excess_kw = max(short_kw, added_kw)
         for number, output_kw in running.items():
             unit = units[number].unit
             heat_kw = -wants.heat_short_kw / unit.heat_ratio if unit.heat_ratio else inf
             less_kw = min(
-                short_kw, output_kw - units[number].reach()[0], -wants.power_short_kw, heat_kw
+                excess_kw, output_kw - units[number].reach()[0], -wants.power_short_kw, heat_kw
             )
             if less_kw > 0:
                 outputs[number], short_kw = output_kw - less_kw, short_kw - less_kw
+                excess_kw -= less_kw
                 wants.take(unit, -less_kw)
+        idle = [
+            n for n in idle if units[n].unit.min_kw * units[n].unit.heat_ratio <= wants.heat_room_kw
+        ]
         if short_kw <= ROUNDING or not idle:
             return
         number = idle.pop(0)
-        outputs[number] = least_kw = units[number].reach()[0]
-        wants.take(units[number].unit, least_kw)
+        outputs[number] = added_kw = units[number].reach()[0]
+        wants.take(units[number].unit, added_kw)
 
 
 def _turn(run: UnitRun, now: Moment) -> tuple[bool, float, bool]:

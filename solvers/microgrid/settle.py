@@ -31,7 +31,9 @@ def shortage_price(
         if unit.heat_ratio
     ]
     prices += [np.abs(given[name]).max() for name in ("buy", "sell", "fuel_price")]
-    charges = plant.peak_charge + sum(charge.price for charge in plant.demand_charges)
+    charges = plant.peak_charge + sum(
+        charge.price * (1 + charge.repeats) for charge in plant.demand_charges
+    )
     peak_price = charges / (peak_hours or conditions.hours.min())
     return float(SHORTAGE_FACTOR * max(prices) + peak_price) or 1.0
 

@@ -8,6 +8,7 @@ from solvers.turbine.plant import Conditions, Turbine
 
 # Bridging a short gap with padding is cheaper than starting a new lane.
 LONGEST_PADDING = 8
+SPILL_SHARE = 0.1  # of a shortage's price: never worth it, but better than a blackout
 
 
 def lay_out_table(turbine: Turbine) -> tuple[Table, Integers]:
@@ -55,7 +56,7 @@ def lay_out_outlook(
 ) -> Outlook:
     """The kernel's view of a box, or of scenarios when `low` and `high` are the same.
 
-    Output beyond the export limit is priced as a shortage, or with `may_spill` only goes unpaid.
+    Output beyond the export limit is priced too, or with `may_spill` only goes unpaid.
     """
     # Whatever the demand, the worst prices are the dearest purchases and the cheapest sales.
     given = [low.power_kw, high.power_kw, low.heat_kw, high.heat_kw]
@@ -80,7 +81,7 @@ def lay_out_outlook(
             _kink(cases, cases[1] + spikes[0] - turbine.import_kw, penalty - cases[4], 0)
         )
     if turbine.export_kw < np.inf:
-        refund = cases[5] + (0 if may_spill else penalty)
+        refund = cases[5] + (0 if may_spill else SPILL_SHARE * penalty)
         limited.append(_kink(cases, cases[0] - spikes[0] + turbine.export_kw, 0, -refund))
     cases = np.concatenate(limited, axis=1) if limited[1:] else cases
     if not (np.isfinite(cases).all() and np.isfinite(spikes).all()):

@@ -231,3 +231,34 @@ def test_a_turbine_keeps_to_its_connection(site):
     )
     site.add(CHARGE.format("day", 10))
     assert "'demand_charge' works only in the microgrid model" in said(site)
+
+
+def test_a_site_without_equipment_saves_nothing_whatever_its_charges(tmp_path):
+    plant = "[grid]\nbuy = 0.1\nbilling_day = 2\n" + CHARGE.format("d", 10) + "ratchet = 0.8"
+    site = SmallSite(tmp_path, plant, power=50)
+    site.set(f"{DAY} 20:00", power=100)
+    assert list(yardsticks(backfill(site, DAY, "2025-04-02")).values()) == pytest.approx(
+        [2_045] * 2
+    )
+    site.save(site.readings[site.readings.index.day != 2])
+    assert backfill(site, DAY, "2025-04-03", "--method=nominal")["methods"][0][
+        "saving"
+    ] == pytest.approx(0)
+
+
+@pytest.mark.parametrize("key", ['look_ahead = "1d"', 'control = "feedback"'])
+def test_what_cannot_be_met_tomorrow_does_not_fail_today(key, tmp_path):
+    plant = "[grid]\nbuy = 0.3\n[reserve]\nkw = 10\n" + UNIT.format(10, 50) + "cost_per_kwh = 0.1\n"
+    site = SmallSite(
+        tmp_path, f"{plant}unavailable = [[2025-04-02, 2025-04-02]]\n[method.m]\n{key}", power=50
+    )
+    assert site.run(DAY, "--method=m")["m"]["realised_cost"] == pytest.approx(168)
+
+
+def test_a_unit_that_joins_for_the_reserve_takes_over_load(tmp_path):
+    site = SmallSite(
+        tmp_path,
+        "[reserve]\nkw = 20\n" + UNIT.format(10, 40) + "cost_per_kwh = 0.3\ncount = 2",
+        power=30,
+    )
+    assert yardsticks(backfill(site, DAY, DAY))["power-led"] == pytest.approx(216)

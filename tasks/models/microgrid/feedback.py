@@ -20,7 +20,7 @@ from tasks.models.microgrid.conditions import (
     demand_levels_kw,
 )
 from tasks.models.microgrid.course import Outlook, caps_and_prices
-from tasks.models.microgrid.search import Search
+from tasks.models.microgrid.search import Search, looking_ahead
 from tasks.models.microgrid.state import Problem, solver_start
 from tasks.uncertainty.base import Uncertainty
 
@@ -42,8 +42,10 @@ def policy_orders(
     )
     found, cap_kw, demand_kw = None, None, np.zeros(0)
     if plant.units or plant.pumps or plant.demand_charges:
-        search = Search.of(problem, uncertainty, max(problem.method.look_ahead, LEAST_LOOK_AHEAD))
-        found = _commitment(search, uncertainty)
+        ahead = max(problem.method.look_ahead, LEAST_LOOK_AHEAD)
+        search, found = looking_ahead(
+            problem, uncertainty, ahead, lambda own: _commitment(own, uncertainty)
+        )
         orders = replace(
             orders,
             is_on=found.decision.is_on,

@@ -34,7 +34,7 @@ from tasks.models.microgrid.schedule import (
     spill_warnings,
     to_schedule,
 )
-from tasks.models.microgrid.search import Search
+from tasks.models.microgrid.search import Search, looking_ahead
 from tasks.models.microgrid.state import Problem, State, planned_end, solver_start
 from tasks.plans import FEASIBLE, OPTIMAL, Notice, Plan, Schedule
 from tasks.uncertainty.base import Uncertainty
@@ -59,8 +59,9 @@ def solve(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
 
 
 def _scheduled(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
-    search = Search.of(problem, uncertainty, problem.method.look_ahead)
-    found = search.kept(search.plan(uncertainty))
+    search, found = looking_ahead(
+        problem, uncertainty, problem.method.look_ahead, lambda own: own.kept(own.plan(uncertainty))
+    )
     plan = _plan_of(problem, found.conditions, found.decision, found.dispatch)
     if problem.plant.peak_charge or problem.plant.demand_charges:
         drawn = found.conditions, found.dispatch.import_kw

@@ -1,6 +1,7 @@
 """The optimiser's plan: commitment, and stores on a schedule."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from solvers import microgrid as solver
 from solvers.arrays import Floats
+from solvers.errors import InfeasibleError
 from solvers.microgrid.bill import bill_of
 from solvers.microgrid.settle import shortage_prices
 from tasks.forecast.demand import is_renewable
@@ -23,6 +25,21 @@ from tasks.models.microgrid.state import Problem, solver_start
 from tasks.site.equipment import limit
 from tasks.uncertainty.base import Uncertainty
 from tasks.uncertainty.divergence import Kl, KlChance
+
+
+def looking_ahead(
+    problem: Problem,
+    uncertainty: Uncertainty,
+    look_ahead: timedelta,
+    plan: Callable[["Search"], solver.Plan],
+) -> tuple["Search", solver.Plan]:
+    """What cannot be met after the horizon is no reason to leave the horizon without a plan."""
+    search = Search.of(problem, uncertainty, look_ahead)
+    if search.beyond:
+        with suppress(InfeasibleError):
+            return search, plan(search)
+    search = replace(search, beyond=None)
+    return search, plan(search)
 
 
 @dataclass(frozen=True)

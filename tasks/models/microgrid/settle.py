@@ -83,13 +83,8 @@ def coast(problem: Problem, measured: Measured) -> State:
     import_kw = np.clip(net_kw(measured.by_piece) - running_kw, 0, plant.import_kw)
     peak_kw = max(start.peak_kw, pieces_of(site, measured).peak_kw(import_kw, hours))
     statuses = [replace(status, hours=status.hours + float(hours.sum())) for status in start.units]
-    # No cost is booked on such a date, so a floor that is still to be billed stays so.
     given = conditions_of(site, measured.pieces, measured.by_piece, Stage.SETTLING)
-    ends = pieces_of(site, measured).demands_after(plant, start, given, import_kw)
-    demands = [
-        end if end.peak_kw > own.floor_kw else replace(end, billed_kw=own.billed_kw)
-        for own, end in zip(start.demands, ends, strict=True)
-    ]
+    demands = pieces_of(site, measured).demands_after(plant, start, given, import_kw)
     return state_of(plant, solver.Start(statuses, start.stored_kwh, peak_kw, demands))
 
 

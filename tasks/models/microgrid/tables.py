@@ -60,7 +60,10 @@ def build_plant(site: Site, folder: Path) -> solver.Microgrid:
         unserved_power_price=site.unserved.power_price,
         unserved_heat_price=site.unserved.heat_price,
         pumps=tuple(solver.Pump(p.name, p.max_kw, p.cost_per_kwh) for p in site.heat_pump),
-        demand_charges=tuple(solver.DemandCharge(c.name, c.price_per_kw) for c in charges_of(site)),
+        demand_charges=tuple(
+            solver.DemandCharge(c.name, c.price_per_kw, c.ratchet * c.ratchet_months)
+            for c in charges_of(site)
+        ),
         reserve=solver.Reserve(**site.reserve.model_dump()) if site.reserve else None,
         dumps_heat=site.waste.dump_heat,
         spills_unit_power=site.waste.spill_unit_power,
