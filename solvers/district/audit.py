@@ -2,16 +2,22 @@
 
 import numpy as np
 
+from solvers.arrays import Integers
 from solvers.district.plant import District, Outlook, Policy, Start
 from solvers.district.settle import replay
 
 
 def audit(
-    plant: District, policy: Policy, start: Start, outlook: Outlook, inherited_steps: int = 0
+    plant: District,
+    policy: Policy,
+    start: Start,
+    outlook: Outlook,
+    inherited_steps: int | Integers = 0,
 ) -> list[str]:
     """The limits broken on the forecast and, for a box, on days that stay at or swing between its ends.
 
-    Temperatures in the first `inherited_steps` are the earlier plan's doing, and are let pass.
+    Temperatures in the first `inherited_steps` are the earlier plan's doing, and are let pass. Those
+    may be given for each supply, and then each return.
     """
     days = [outlook.mean]
     if outlook.budget >= len(outlook.buy):
@@ -24,11 +30,15 @@ def audit(
     seen = replay(
         plant, policy, start, outlook, np.stack(days, -1).swapaxes(0, 1), len(days), keep=True
     )
+    keys = [
+        (f"node {node}", side) for side in ("supply_c", "return_c") for node in plant.network.nodes
+    ]
+    excused = dict(zip(keys, np.broadcast_to(inherited_steps, len(keys)), strict=True))
     violations = [
         f"step {step}: {asset} {quantity} leaves its limits"
         for (asset, quantity), steps in seen.broken.items()
         for step in steps
-        if step >= inherited_steps or not quantity.endswith("_c")
+        if step >= excused.get((asset, quantity), 0)
     ]
     for store, planned in zip(plant.stores, policy.stored_kwh, strict=True):
         true = seen.values[store.name, "stored_kwh"][:, 0]

@@ -101,7 +101,9 @@ def _inherited(model: Formulation, solution: Solution) -> Floats:
 
 
 def _cost(model: Formulation, solution: Solution) -> float:
-    return float(solution.objective - model.inherited_price * _inherited(model, solution).sum())
+    """Without the prices that only steer the search."""
+    inherited = model.inherited_price * _inherited(model, solution).sum()
+    return float(solution.objective - inherited - model.calm_price * solution[model.changes].sum())
 
 
 def _trade_cost(outlook: Outlook, grid_kw: Floats) -> float:
@@ -132,6 +134,7 @@ def _read_plan(model: Formulation, solution: Solution, bound: float) -> Plan:
             np.split(variables[linear.temperatures], 2)[1],
             model.feedback.gain,
             model.feedback.rule(solution),
+            model.start.stored_kwh,
         ),
         objective=_cost(model, solution) + losses,
         bound=min(bound, _cost(model, solution)) + losses,

@@ -23,11 +23,13 @@ class Room(NamedTuple):
 class Tightening:
     """State feedback with a fixed gain. Every tube is known before the solve, (49)."""
 
-    def __init__(self, linear: Linear, outlook: Outlook) -> None:
-        self.gain, steps = lqr_gain(linear), len(outlook.buy)
+    def __init__(self, linear: Linear, outlook: Outlook, unseen: Floats | None = None) -> None:
+        """Errors from before the horizon that are still `unseen` go on working in it."""
+        errors = np.array([outlook.lower - outlook.mean, outlook.upper - outlook.mean])
+        errors = errors if unseen is None else np.concatenate([unseen, errors], axis=2)
+        self.gain, steps = lqr_gain(linear), errors.shape[2]
         effects = responses(linear, self.gain, steps)
-        errors = outlook.lower - outlook.mean, outlook.upper - outlook.mean
-        fall, rise = reach(effects.series, *errors, outlook.budget)
+        fall, rise = reach(effects.series, errors[0], errors[1], outlook.budget)
         # A store's mismatch is bounded by its power's tube, which earlier mismatches widen in turn.
         swing = np.maximum(fall, rise)[linear.store_kw]
         echo = np.abs(effects.mismatch[linear.store_kw])
@@ -37,7 +39,8 @@ class Tightening:
             widening = (echo[:, :, step:0:-1] * mismatch[:, :step]).sum(axis=(1, 2))
             mismatch[:, step] = size * (swing[:, step] + widening)
         extra, _ = reach(effects.mismatch, -mismatch, mismatch)
-        self._tubes = fall + extra, rise + extra
+        own = slice(steps - len(outlook.buy), None)
+        self._tubes = (fall + extra)[:, own], (rise + extra)[:, own]
 
     def room(self, programme: Programme, quantity: int) -> tuple[Room, Room]:
         return Room(self._tubes[0][quantity], []), Room(self._tubes[1][quantity], [])

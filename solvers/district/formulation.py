@@ -5,10 +5,13 @@ import numpy as np
 from solvers.arrays import Floats, Integers
 from solvers.district.feedback import DecisionRule, Tightening
 from solvers.district.linear import Linear
-from solvers.district.plant import District, Outlook, Start
+from solvers.district.plant import WATER_KJ_PER_KG_K, District, Outlook, Start, running_prices
 from solvers.district.response import retention
+from solvers.district.water import Water
 from solvers.parts import values_of
-from solvers.programme import ABSENT, Programme, Term, at_first_step, shifted
+from solvers.programme import ABSENT, Programme, Term, at_first_step, shifted, typical_size
+
+CALM_SHARE = 1e-5  # of the usual price, for each kW of change
 
 
 class Formulation:
@@ -21,7 +24,7 @@ class Formulation:
         # This falls below 1 only to explain why there is no plan.
         self.share = self.programme.variables("share of the uncertainty", 1, 1, 1)
         self.feedback: Tightening | DecisionRule = (
-            Tightening(self.linear, outlook)
+            Tightening(self.linear, outlook, start.unseen)
             if feedback == "lqr"
             else DecisionRule(self.programme, self.linear, outlook, varies=feedback == "ro-var")
         )
@@ -29,6 +32,10 @@ class Formulation:
         # By quantity and side: -1 low, 1 high
         self.limit_rows: dict[tuple[int, int], Integers] = {}
         self.limit_slack: dict[tuple[int, int], Integers] = {}
+        self._before = np.full(self.linear.count, np.nan)  # each ramp's last step, where known
+        for name in ("unit_kw", "unit_kvar", "store_kw"):
+            if (last := getattr(start, name)) is not None:
+                self._before[getattr(self.linear, name)] = last
         self._add_stores()
         self._add_pipes()
         self._add_costs()
@@ -55,35 +62,58 @@ class Formulation:
             "stored energy", power.shape, (1, stored), (-kept, shifted(stored)), *flows, to=before
         )
         programme.lower[stored[:, -1]] = values_of(stores, "final_kwh")
+        # Of equally cheap schedules, take the one in which the batteries change least.
+        batteries = power[values_of(stores, "holds_heat") == 0]
+        self.calm_price = CALM_SHARE * typical_size(self.outlook.buy)
+        self.changes = programme.variables(
+            "change", (2, *batteries[:, 1:].shape), cost=self.calm_price
+        )
+        change = (
+            (1, batteries[:, 1:]),
+            (-1, batteries[:, :-1]),
+            (-1, self.changes[0]),
+            (1, self.changes[1]),
+        )
+        programme.equal("change", batteries[:, 1:].shape, *change)
 
     def _add_pipes(self) -> None:
-        programme = self.programme
-        linear = self.linear
-        pipes = self.linear.pipes
-        ground = self.plant.network.ground_c
+        programme, linear, network = self.programme, self.linear, self.plant.network
+        pipes, sources, nodes = linear.pipes, linear.sources, len(network.nodes)
         temperatures = self.variables[linear.temperatures]
-        past = np.vstack([self.start.supply_c, self.start.return_c])
-        given = pipes.cooling @ self.plant.node_load @ self.outlook.mean + pipes.inherited(
-            past, self.steps
+        outlets = programme.variables("outlet", (len(sources), self.steps), -np.inf)  # above ground
+        heating = linear.node_heat[sources] / (
+            WATER_KJ_PER_KG_K * network.source_kg_s[sources, None]
         )
-        given += ground * (1 - pipes.links.sum(axis=(0, 2)))[:, None]
+        warmed = (1, temperatures[nodes + sources]), (heating.T[..., None], self.variables[:, None])
+        programme.equal(
+            "outlet", outlets.shape, (-1, outlets), *warmed, to=network.ground_c
+        )  # (18)
+        given, load_kw = self._inherited_c(), self.plant.node_load @ self.outlook.mean
+        for lag, cooling in enumerate(pipes.cooling[: self.steps]):
+            given[:, lag:] += cooling @ load_kw[:, : self.steps - lag]
         rows = programme.equal("temperature", temperatures.shape, (1, temperatures), to=given)
-        for lag, link in enumerate(pipes.links):
-            row, source = np.nonzero(link)
+        for lag, warming in enumerate(pipes.warming[..., sources]):
+            row, source = np.nonzero(warming)
             programme.add(
-                rows[row], (-link[row, source][:, None], shifted(temperatures[source], lag))
+                rows[row], (-warming[row, source][:, None], shifted(outlets[source], lag))
             )
-        heating = pipes.heating @ linear.node_heat
-        row, source = np.nonzero(heating)
-        programme.add(rows[row], (-heating[row, source][:, None], self.variables[source]))
         # Otherwise the plan would live off the pipes' heat and leave tomorrow cold water.
-        programme.lower[temperatures[linear.sources, -pipes.longest_delay - 1 :]] = (
-            self.plant.final_supply_c
-        )
+        last = temperatures[sources, -pipes.longest_delay - 1 :]
+        programme.lower[last] = self.plant.final_supply_c
+
+    def _inherited_c(self) -> Floats:
+        """By [temperature, step]: what the pipes' first water gives, if only cold water follows."""
+        network, nodes = self.plant.network, len(self.plant.network.nodes)
+        water = Water(network, self.start, self.outlook.step_hours, set(range(nodes)))
+        found = np.full((2 * nodes, self.steps), float(network.ground_c))
+        nothing, cold = np.zeros((nodes, 1)), found[:nodes, 0].copy()
+        for step in range(min(self.linear.pipes.inherited_steps.max(), self.steps)):
+            found[:, step] = np.concatenate(water.advance(nothing, nothing, cold))[:, 0]
+        return found
 
     def _add_costs(self) -> None:
         programme, outlook, grid = self.programme, self.outlook, self.linear.feeder_rows[0]
-        running = values_of(self.plant.units, "cost_per_kwh")[:, None]
+        running = running_prices(self.plant, outlook)
         programme.charge((running * outlook.step_hours, self.variables[self.linear.unit_kw]))
         bought = programme.variables("import", self.steps, cost=outlook.buy * outlook.step_hours)
         sold = programme.variables(
@@ -112,7 +142,9 @@ class Formulation:
         self.set_margin(quantity, side, np.zeros(self.steps))
         if quantity in linear.temperatures:
             # No plan can change the water that is in the pipes already. It may break a limit, dearly.
-            inherited = min(2 * linear.pipes.longest_delay, self.steps)
+            inherited = min(
+                int(linear.pipes.inherited_steps[quantity - linear.temperatures[0]]), self.steps
+            )
             slack = np.full(self.steps, ABSENT)
             slack[:inherited] = programme.variables(
                 "inherited", inherited, cost=self.inherited_price
@@ -125,7 +157,7 @@ class Formulation:
         """Per kelvin and step: a hundred times what heating all the water by that much could cost."""
         dearest = max(
             np.abs(self.outlook.buy).max(),
-            *np.abs(values_of(self.plant.units, "cost_per_kwh")),
+            np.abs(running_prices(self.plant, self.outlook)).max(),
             1e-6,
         )
         return 100 * dearest * 4.2 * self.plant.network.source_kg_s.sum() * self.outlook.step_hours
@@ -138,11 +170,6 @@ class Formulation:
             - margin
         )
         if linear.is_ramp[quantity]:
-            variable = np.argmax(linear.by_variable[quantity])
-            before = self.start.unit_kw
-            most[0] += (
-                side * before[variable]
-                if before is not None and variable in linear.unit_kw
-                else np.inf
-            )
+            before = self._before[np.argmax(linear.by_variable[quantity])]
+            most[0] += np.inf if np.isnan(before) else side * before
         self.programme.row_upper[self.limit_rows[quantity, side]] = most

@@ -48,7 +48,7 @@ class Linear:
         self.node_heat = np.zeros((len(plant.network.nodes), self.count))
         for unit, kw, kvar in zip(plant.units, self.unit_kw, self.unit_kvar, strict=True):
             pumping = 1 + 1j * np.sqrt(1 - unit.power_factor**2) / unit.power_factor  # (3)
-            self.bus_draw[unit.bus, [kw, kvar]] = pumping if unit.is_pump else -1, -1j
+            self.bus_draw[unit.bus, [kw, kvar]] = pumping if unit.is_pump else unit.draws, -1j
             self.node_heat[unit.node, kw] = unit.heat_ratio  # (1), (3)
         for store, kw in zip(plant.stores, self.store_kw, strict=True):
             if store.holds_heat:
@@ -59,7 +59,7 @@ class Linear:
     def _variable_entries(self) -> list[Entry]:
         units, stores, network = self.plant.units, self.plant.stores, self.plant.network
         # (2), (4)
-        entries: list[Entry] = [((u.name, "power_kw"), u.min_kw, u.max_kw) for u in units]
+        entries: list[Entry] = [(u.output, u.min_kw, u.max_kw) for u in units]
         entries += [((u.name, "kvar"), u.min_kvar, u.max_kvar) for u in units]
         entries += [((s.name, "power_kw"), -s.max_kw, s.max_kw) for s in stores]  # (7), (10)
         entries += [((s.name, "stored_kwh"), s.min_kwh, s.capacity_kwh) for s in stores]  # (6), (9)

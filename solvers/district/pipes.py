@@ -1,55 +1,76 @@
 """The planner's view of the heat network: one linear equation for each temperature and step."""
 
-import networkx as nx
+from collections import defaultdict
+
 import numpy as np
 
-from solvers.arrays import Floats, Integers
+from solvers.arrays import Floats
 from solvers.district.plant import WATER_KG_PER_M3, WATER_KJ_PER_KG_K, HeatNetwork
 
+DIGITS = 9  # of a step
 
-def delays_and_retention(network: HeatNetwork, step_hours: float) -> tuple[Integers, Floats]:
-    """Each pipe's delay in steps, (17), and the share of its warmth above ground that arrives, (20)."""
+
+def delays_and_retention(network: HeatNetwork, step_hours: float) -> tuple[Floats, Floats]:
+    """Each pipe's true delay in steps, (17), and the share of its warmth that arrives, (20)."""
     mass_kg = np.pi * network.length_m * network.diameter_m**2 * WATER_KG_PER_M3 / 4
-    delay = (mass_kg / (network.flow_kg_s * step_hours * 3_600)).astype(np.int64)
+    delay = mass_kg / (network.flow_kg_s * step_hours * 3_600)
     exponent = (
         network.loss_w_per_m_k * network.length_m / (1_000 * WATER_KJ_PER_KG_K * network.flow_kg_s)
     )
     return delay, np.exp(-exponent)
 
 
-class Pipes:
-    """With temperatures above ground, supplies then returns:
+# What a temperature owes to each cause: by the cause's number and its delay in steps.
+Paths = dict[tuple[int, float], float]
 
-    T(t) = sum over lags of links[lag] T(t - lag) + heating source_kw(t) + cooling load_kw(t)
+
+class Pipes:
+    """With each step's mean temperatures above ground, supplies then returns:
+
+    T(t) = sum over lags of warming[lag] outlet(t - lag) + cooling[lag] load_kw(t - lag)
+
+    plus what the water that is in the pipes already brings. Each path's whole delay is split
+    between its two neighbouring lags. Splitting pipe by pipe would smear a front over many steps.
     """
 
     def __init__(self, network: HeatNetwork, step_hours: float) -> None:
-        count = len(network.nodes)
-        node = np.arange(count)
-        inlet = network.inlet
-        outlet = network.outlet
-        flow = network.flow_kg_s
-        delay, kept = delays_and_retention(network, step_hours)
-        into_supply = np.bincount(outlet, flow, count) + network.source_kg_s
-        into_return = np.bincount(inlet, flow, count) + network.load_kg_s
-        self.links = np.zeros((delay.max() + 1, 2 * count, 2 * count))
-        np.add.at(self.links, (delay, outlet, inlet), kept * flow / into_supply[outlet])  # (20)
-        # (21)
-        np.add.at(
-            self.links, (delay, count + inlet, count + outlet), kept * flow / into_return[inlet]
-        )
-        self.links[0, node, count + node] = network.source_kg_s / into_supply  # (18)
-        self.links[0, count + node, node] = network.load_kg_s / into_return  # (19)
-        self.heating = np.eye(2 * count, count) / (WATER_KJ_PER_KG_K * into_supply)
-        self.cooling = -np.eye(2 * count, count, -count) / (WATER_KJ_PER_KG_K * into_return)
-        graph = nx.DiGraph()
-        graph.add_weighted_edges_from(zip(inlet, outlet, delay, strict=True))
-        self.longest_delay = int(nx.dag_longest_path_length(graph))
+        count, paths = len(network.nodes), _paths(network, step_hours)
+        longest = np.array([max(delay for _, delay in own) for own in paths])
+        effects = np.zeros((int(longest.max()) + 2, 2 * count, 2 * count))
+        for temperature, own in enumerate(paths):
+            for (cause, delay), weight in own.items():
+                lag, late = int(delay), delay % 1
+                effects[lag : lag + 2, temperature, cause] += weight * np.array([1 - late, late])
+        self.warming, self.cooling = effects[..., :count], effects[..., count:]
+        self.longest_delay = int(longest[:count].max())  # on the supply side
+        # By temperature: for how many steps some of its water is from before the horizon.
+        self.inherited_steps = np.ceil(longest).astype(np.int64)
 
-    def inherited(self, past: Floats, steps: int) -> Floats:
-        """By [temperature, step]: what the water already in the pipes adds."""
-        added = np.zeros((self.links.shape[1], steps))
-        for lag, link in enumerate(self.links[1:], 1):
-            earlier = np.maximum(np.arange(-lag, min(steps - lag, 0)), -past.shape[1])
-            added[:, : len(earlier)] += link @ past[:, earlier]
-        return added
+
+def _paths(network: HeatNetwork, step_hours: float) -> list[Paths]:
+    """The causes are each node's outlet temperature, and then each node's load."""
+    count, flow = len(network.nodes), network.flow_kg_s
+    delay, kept = delays_and_retention(network, step_hours)
+    into_supply = np.bincount(network.outlet, flow, count) + network.source_kg_s
+    into_return = np.bincount(network.inlet, flow, count) + network.load_kg_s
+    paths: list[Paths] = [defaultdict(float) for _ in range(2 * count)]
+
+    def carry(origin: int, target: int, share: float, steps: float) -> None:
+        for (cause, earlier), weight in paths[origin].items():
+            paths[target][cause, round(earlier + steps, DIGITS)] += share * weight
+
+    for node in range(count):
+        if network.source_kg_s[node]:  # (18)
+            paths[node][node, 0.0] = network.source_kg_s[node] / into_supply[node]
+        for pipe in np.flatnonzero(network.outlet == node):  # (20)
+            carry(
+                network.inlet[pipe], node, kept[pipe] * flow[pipe] / into_supply[node], delay[pipe]
+            )
+    for node in reversed(range(count)):
+        if network.load_kg_s[node]:  # (19)
+            carry(node, count + node, network.load_kg_s[node] / into_return[node], 0.0)
+            paths[count + node][count + node, 0.0] = -1 / (WATER_KJ_PER_KG_K * into_return[node])
+        for pipe in np.flatnonzero(network.inlet == node):  # (21)
+            share = kept[pipe] * flow[pipe] / into_return[node]
+            carry(count + network.outlet[pipe], count + node, share, delay[pipe])
+    return paths

@@ -38,7 +38,8 @@ class ZBus:
         voltage = self.voltages(load)
         # (12)
         flow = voltage[self.feeder.parent] * np.conj(self.path @ self._current(load, voltage))
-        return np.vstack([flow[0].real, flow[0].imag, flow[1:].real, np.abs(voltage[1:])])
+        lines = np.copysign(np.abs(flow), flow.real) if self.feeder.rates_kva else flow.real
+        return np.vstack([flow[0].real, flow[0].imag, lines[1:], np.abs(voltage[1:])])
 
     def sensitivities(self, load: np.ndarray, changes: np.ndarray) -> Floats:
         """The outputs' slopes at one load, for each column of `changes` to it."""

@@ -45,6 +45,15 @@ def absorption(linear: Linear) -> tuple[Floats, Floats, Floats]:
     return power, heat, local
 
 
+def _boiler_shares(linear: Linear) -> Floats:
+    """By [unit, node]: the share that it takes of holding that source's outlet."""
+    plant = linear.plant
+    sizes_kw = np.zeros((len(plant.units), len(plant.network.nodes)))
+    for row, unit in zip(sizes_kw, plant.units, strict=True):
+        row[unit.node] = unit.max_kw * plant.holds_outlet(unit)
+    return sizes_kw / np.maximum(sizes_kw.sum(axis=0), LEAST_TOTAL_KW)
+
+
 def control_effects(linear: Linear) -> tuple[Floats, Floats]:
     """The power that each control adds, and the heat by [node, control]."""
     power = np.r_[-linear.bus_draw[:, linear.unit_kw].real.sum(axis=0), 1.0]
@@ -54,6 +63,8 @@ def control_effects(linear: Linear) -> tuple[Floats, Floats]:
 def lqr_gain(linear: Linear) -> Floats:
     """The discrete LQR gain, with each store and control measured against its own range."""
     stores = linear.plant.stores
+    if not stores:
+        return np.zeros((len(linear.plant.units) + 1, 0))
     room_kwh = values_of(stores, "capacity_kwh") - values_of(stores, "min_kwh")
     range_kw = _control_ranges_kw(linear)
     holds = np.diag(retention(linear) * (1 - DISCOUNT))
@@ -68,14 +79,18 @@ def _control_ranges_kw(linear: Linear) -> Floats:
     """Each unit's, then the grid's. The grid may have no limit, so the batteries' stands in."""
     units, stores = linear.plant.units, linear.plant.stores
     batteries_kw = (1 - values_of(stores, "holds_heat")) @ values_of(stores, "max_kw")
-    return np.r_[values_of(units, "max_kw") - values_of(units, "min_kw"), batteries_kw]
+    # A dump that took part would have to waste heat all day, to have room both ways.
+    steers = [unit.heat_ratio > 0 and not linear.plant.holds_outlet(unit) for unit in units]
+    return np.r_[(values_of(units, "max_kw") - values_of(units, "min_kw")) * steers, batteries_kw]
 
 
 def _stored_kwh_per_kw(linear: Linear) -> Floats:
     """By [store, control]: what one step of a control leaves in each store."""
-    power_share, heat_share, _ = absorption(linear)
+    power_share, heat_share, local_share = absorption(linear)
     power, heat = control_effects(linear)
-    taken = np.outer(power_share, power) + np.outer(heat_share, heat.sum(axis=0))  # (23), (25)
+    # (23), (25). Heat given where no tank stands reaches the tanks with the return water.
+    is_free = ~np.isin(range(len(heat)), list(linear.plant.held_sources))
+    taken = np.outer(power_share, power) + local_share @ heat + np.outer(heat_share, is_free @ heat)
     slope, _ = efficiency_slopes(linear)
     return linear.hours * slope[:, None] * taken
 
@@ -98,30 +113,27 @@ class _Causes(NamedTuple):
 
 
 class _HeatPaths:
-    """How a change in heat moves the temperatures, where a tank holds its source's outlet."""
+    """How a change in heat moves the temperatures. A held source passes no error on."""
 
-    def __init__(self, linear: Linear, local_share: Floats) -> None:
-        pipes, nodes = linear.pipes, len(linear.plant.network.nodes)
-        has_tank = local_share.any(axis=0)
-        # A source with a tank holds its outlet temperature, so no error passes through it.
-        held, instant = np.flatnonzero(has_tank), pipes.links[0].copy()
-        instant[held, nodes + held] = 0
-        self._at_once = np.linalg.inv(np.eye(2 * nodes) - instant)
-        self._lagged = {lag: link for lag, link in enumerate(pipes.links) if lag and link.any()}
-        _, heat = control_effects(linear)
-        self._by_control = (pipes.heating * ~has_tank) @ heat
-        self._by_error = pipes.cooling @ linear.plant.node_load
-        self._rows = linear.temperatures
+    def __init__(self, linear: Linear) -> None:
+        plant, pipes, nodes = linear.plant, linear.pipes, len(linear.plant.network.nodes)
+        free = [n for n in linear.sources if n not in plant.held_sources]
+        self._returns, self._warming = nodes + np.array(free, int), pipes.warming[..., free]
+        self._at_once = np.linalg.inv(np.eye(len(free)) - self._warming[0, self._returns])
+        kw_per_k = WATER_KJ_PER_KG_K * plant.network.source_kg_s[free, None]
+        self._by_control = control_effects(linear)[1][free] / kw_per_k
+        self._by_error = pipes.cooling @ plant.node_load
+        self._outlets: list[Floats] = []
 
-    def temperatures(self, control: Floats, error: Floats, earlier: Floats) -> Floats:
-        """By [temperature, cause], in the step after the `earlier` [step, variable, cause]."""
-        forcing = self._by_control @ control + self._by_error @ error
-        forcing += sum(
-            link @ earlier[-lag, self._rows]
-            for lag, link in self._lagged.items()
-            if lag <= len(earlier)
-        )
-        return self._at_once @ forcing
+    def temperatures(self, control: Floats, first_error: Floats) -> Floats:
+        """By [temperature, cause], in the next step."""
+        step = len(self._outlets)
+        found = self._by_error[min(step, len(self._by_error) - 1)] @ first_error
+        found *= step < len(self._by_error)
+        for warming, outlets in zip(self._warming[1:], reversed(self._outlets), strict=False):
+            found += warming @ outlets
+        self._outlets.append(self._at_once @ (found[self._returns] + self._by_control @ control))
+        return found + self._warming[0] @ self._outlets[-1]
 
 
 def responses(linear: Linear, gain: Floats, steps: int) -> Responses:
@@ -142,7 +154,8 @@ def _follow(linear: Linear, gain: Floats, causes: _Causes, steps: int) -> Floats
     power_share, _, local_share = absorption(linear)
     power, heat = control_effects(linear)
     slope, kept = efficiency_slopes(linear)[0][:, None], retention(linear)[:, None]
-    paths = _HeatPaths(linear, local_share)
+    paths = _HeatPaths(linear)
+    boiler_share = _boiler_shares(linear)
     drawn_by_series = plant.bus_load.real.sum(axis=0)
     source_kw_per_k = WATER_KJ_PER_KG_K * plant.network.source_kg_s[:, None]
 
@@ -152,14 +165,14 @@ def _follow(linear: Linear, gain: Floats, causes: _Causes, steps: int) -> Floats
     for step, now in enumerate(variables):
         error, mismatch, push = ((step == 0) * kind for kind in causes)
         control = gain @ stored_kwh + push
-        temperatures = paths.temperatures(control, error, earlier=variables[:step])
+        temperatures = paths.temperatures(control, causes.series)
         # Batteries take the spare power, and tanks the heat that would warm their source's outlet.
         spare_power_kw = power @ control - drawn_by_series @ error
         spare_heat_kw = heat @ control + source_kw_per_k * temperatures[nodes:]
         store_kw = np.outer(power_share, spare_power_kw) + local_share @ spare_heat_kw
         stored_kwh = kept * stored_kwh + linear.hours * (slope * store_kw + mismatch)
         now[linear.temperatures] = temperatures
-        now[linear.unit_kw] = control[:-1]  # the last control is the grid's
+        now[linear.unit_kw] = control[:-1] - boiler_share @ spare_heat_kw  # the last is the grid's
         now[linear.store_kw] = store_kw
         now[linear.stored] = stored_kwh
     return variables

@@ -1,4 +1,4 @@
-"""Replay a policy on the true plant: once on the actuals, or on many random days."""
+"""Replay a policy on the true plant, and price what happens."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -8,11 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import Floats, Integers
-from solvers.district.plant import District, Key, Outlook, Policy, Start
+from solvers.district.plant import District, Key, Outlook, Policy, Start, running_prices
+from solvers.district.random_days import days_needed, random_shares
 from solvers.district.simulator import Simulator
+from solvers.parts import values_of
 
 BATCH = 2_500  # samples at once; a power of two would make their rows collide in the cache
 THREADS = 2
+SHORTAGE_FACTOR = 50
+ROUNDING = 1e-3  # kW or kWh: the solvers' own accuracy
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,9 @@ class Replay:
     violations: Integers  # limits broken, each counted in every step
     broken: dict[Key, list[int]]  # the steps in which any sample breaks a limit
     values: dict[Key, Floats]  # by [step, sample], if they were kept
+    shortage: Floats  # the part of the cost that is for demand left unserved
+    refill: Floats  # and the part for energy missing from the stores at the end
+    parcels: list[tuple[Floats, Floats]]  # that the first sample leaves in the pipes
 
 
 def replay(
@@ -34,26 +41,56 @@ def replay(
 ) -> Replay:
     """`days` gives each step's series by [series, sample]. Of `outlook`, only the prices are used."""
     simulator = Simulator(plant, policy, start, outlook.step_hours, samples)
-    traded, violations = np.zeros(samples), np.zeros(samples, dtype=np.int64)
+    (spent, short_kwh), violations = np.zeros((2, samples)), np.zeros(samples, dtype=np.int64)
     broken, values = defaultdict(list), defaultdict(list)
+    running, upkeep = running_prices(plant, outlook), values_of(plant.stores, "cost_per_kwh")
     for step, series in enumerate(days):
-        for key, value, low, high in simulator.advance(step, series):
+        for key, value, asked, low, high in simulator.advance(step, series):
             if keep:
                 values[key].append(value.copy())
-            slack = 1e-5 if key[1] == "voltage_pu" else 1e-3  # the solvers' own accuracy
-            if (low > -np.inf and not value.min() >= low - slack) or (
-                high < np.inf and value.max() > high + slack
+            slack = 1e-5 if key[1] == "voltage_pu" else ROUNDING
+            if (low > -np.inf and not asked.min() >= low - slack) or (
+                high < np.inf and asked.max() > high + slack
             ):
-                violations += ~((value >= low - slack) & (value <= high + slack))
+                violations += ~((asked >= low - slack) & (asked <= high + slack))
                 broken[key].append(step)
-        grid_kw = simulator.flow[0, 0]
-        traded += (
-            grid_kw
-            * np.where(grid_kw > 0, outlook.buy[step], outlook.sell[step])
-            * outlook.step_hours
-        )
+        # Beyond the connection's limits, power is unserved or unpaid.
+        grid_kw = simulator.flow[0, 0].clip(-plant.export_kw, plant.import_kw)
+        short_kw = simulator.unserved_heat_kw + (simulator.flow[0, 0] - plant.import_kw).clip(min=0)
+        spent += grid_kw * np.where(grid_kw > 0, outlook.buy[step], outlook.sell[step])
+        spent += running[:, step] @ simulator.unit_kw + upkeep @ np.abs(simulator.store_kw)
+        short_kwh += short_kw * (short_kw > ROUNDING) * outlook.step_hours
+        if keep:
+            values["unserved", "heat_kw"].append(simulator.unserved_heat_kw)
+            values["spill", "heat_kw"].append(simulator.dumped_heat_kw)
+    power_price, heat_price = _energy_prices(plant, outlook)
+    shortage = SHORTAGE_FACTOR * (max(power_price, heat_price) or 1.0) * short_kwh
+    refill = _refill_cost(plant, simulator.stored, power_price, heat_price)
     kept = {key: np.array(steps) for key, steps in values.items()}
-    return Replay(traded + simulator.running_cost, violations, dict(broken), kept)
+    cost = spent * outlook.step_hours + shortage + refill
+    return Replay(cost, violations, dict(broken), kept, shortage, refill, simulator.water.parcels())
+
+
+def _energy_prices(plant: District, outlook: Outlook) -> tuple[float, float]:
+    """What a kWh of power, and of heat from the cheapest unit, can be had for in any step."""
+    power_price = max(float(outlook.buy.max()), 0.0)
+    heat_prices = [
+        (prices.max() + power_price * unit.is_pump) / unit.heat_ratio
+        for unit, prices in zip(plant.units, running_prices(plant, outlook), strict=True)
+        if unit.heat_ratio > 0 and unit.max_kw > 0
+    ]
+    return power_price, max(min(heat_prices, default=0.0), 0.0)
+
+
+def _refill_cost(
+    plant: District, stored_kwh: Floats, power_price: float, heat_price: float
+) -> Floats:
+    cost = np.zeros(stored_kwh.shape[1])
+    for store, level_kwh in zip(plant.stores, stored_kwh, strict=True):
+        missing_kwh = store.final_kwh - level_kwh
+        price = (heat_price if store.holds_heat else power_price) + store.cost_per_kwh
+        cost += price * missing_kwh * (missing_kwh > ROUNDING) / store.round_trip_efficiency**0.5
+    return cost
 
 
 def settle(plant: District, policy: Policy, start: Start, actual: Outlook) -> Replay:
@@ -62,24 +99,39 @@ def settle(plant: District, policy: Policy, start: Start, actual: Outlook) -> Re
 
 
 def monte_carlo(
-    plant: District, policy: Policy, start: Start, outlook: Outlook, samples: int, seed: int = 0
+    plant: District,
+    policy: Policy,
+    start: Start,
+    outlook: Outlook,
+    samples: int,
+    seed: int = 0,
+    precision: float = 0.0,
+    departures: Floats | None = None,
 ) -> dict[str, float]:
-    """Days on which every series is uniform in its interval, independently in each step."""
+    """Days on which every series is uniform in its interval, independently in each step.
 
-    def batch(done: int) -> Replay:
-        generator = np.random.default_rng([seed, done])
-        size = min(BATCH, samples - done)
-        ends = zip(outlook.lower.T[..., None], outlook.upper.T[..., None], strict=True)
-        days = (low + (high - low) * generator.random((len(low), size)) for low, high in ends)
-        return replay(plant, policy, start, outlook, days, size)
+    With past days' `departures`, by [day, series, step], they are correlated as those were. It
+    stops short of `samples` once the violation rate is known to within `precision`.
+    """
 
+    def batch(done: int, size: int) -> tuple[Floats, Integers]:
+        shares = random_shares(
+            np.random.default_rng([seed, done]), outlook.mean.shape, size, departures
+        )
+        ends = zip(outlook.lower.T[..., None], outlook.upper.T[..., None], shares, strict=True)
+        seen = replay(plant, policy, start, outlook, (a + (b - a) * s for a, b, s in ends), size)
+        return seen.cost, seen.violations
+
+    cost, violations = np.zeros(0), np.zeros(0, dtype=np.int64)
     with ThreadPoolExecutor(THREADS) as pool:
-        batches = [
-            (each.cost, each.violations) for each in pool.map(batch, range(0, samples, BATCH))
-        ]
-    cost, violations = (np.concatenate(part) for part in zip(*batches, strict=True))
+        while len(cost) < (wanted := min(samples, days_needed(violations > 0, precision))):
+            firsts = range(len(cost), wanted, BATCH)
+            found = list(pool.map(batch, firsts, [min(BATCH, wanted - first) for first in firsts]))
+            cost, violations = (
+                np.concatenate(p) for p in zip((cost, violations), *found, strict=True)
+            )
     return {
-        "samples": samples,
+        "samples": len(cost),
         "violation_rate": float(np.mean(violations > 0)),
         "expected_cost": float(cost.mean()),
         "least_cost": float(cost.min()),

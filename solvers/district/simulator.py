@@ -2,37 +2,57 @@
 
 from collections.abc import Iterator
 from math import acos, tan
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.district.physics import Water, ac_sweep
-from solvers.district.plant import WATER_KJ_PER_KG_K, District, Key, Policy, Start
+from solvers.district.physics import ac_sweep
+from solvers.district.plant import WATER_KJ_PER_KG_K, District, Key, Policy, Start, Store, Unit
+from solvers.district.water import Water
 
-Reading = tuple[Key, Floats, float, float]  # a quantity in each sample, and its limits
+
+class Reading(NamedTuple):
+    """A quantity in each sample. A limit is broken if the control law asked for more."""
+
+    key: Key
+    value: Floats
+    asked: Floats
+    low: float
+    high: float
+
+
+def _seen(key: Key, value: Floats, low: float, high: float) -> Reading:
+    return Reading(key, value, value, low, high)
 
 
 class Simulator:
-    """Nothing saturates: a limit that is passed is reported, and the run goes on."""
+    """Units and stores stop at their limits. Arrays end in the sample."""
 
     def __init__(
         self, plant: District, policy: Policy, start: Start, step_hours: float, samples: int
     ) -> None:
         self.plant, self.policy, self.hours = plant, policy, step_hours
-        self.tank_nodes = {store.place for store in plant.stores if store.holds_heat}
-        self.water = Water(plant.network, start, step_hours, self.tank_nodes)
+        self._held = plant.held_sources
+        self.water = Water(plant.network, start, step_hours, self._held)
         self.stored = np.outer(start.stored_kwh, np.ones(samples))
-        self.planned_stored = np.column_stack([start.stored_kwh, policy.stored_kwh])
+        first_kwh = start.stored_kwh if policy.first_kwh is None else policy.first_kwh
+        self.planned_stored = np.column_stack([first_kwh, policy.stored_kwh])
         self.error = np.zeros((len(plant.series), samples))
         self.load, self.voltage, self.flow = np.zeros((3, 2, len(plant.feeder.buses), samples))
         self.voltage[0] = plant.feeder.grid_pu
-        self.last: dict[Key, Floats] = {}
-        if start.unit_kw is not None:
-            self.last = {
-                (unit.name, "ramp_kw"): kw
-                for unit, kw in zip(plant.units, start.unit_kw, strict=True)
-            }
-        self.running_cost = np.zeros(samples)
+        self.unit_kw = np.zeros((len(plant.units), samples))
+        self.store_kw = np.zeros((len(plant.stores), samples))
+        self.unserved_heat_kw = self.dumped_heat_kw = np.zeros(samples)
+        self._last: dict[Key, Floats] = {}
+        units, stores = [unit.name for unit in plant.units], [store.name for store in plant.stores]
+        for names, quantity, values in (
+            (units, "ramp_kw", start.unit_kw),
+            (units, "ramp_kvar", start.unit_kvar),
+            (stores, "ramp_kw", start.store_kw),
+        ):
+            if values is not None:
+                self._last |= {(n, quantity): value for n, value in zip(names, values, strict=True)}
 
     def advance(self, step: int, series: Floats) -> Iterator[Reading]:
         """Meet one step's series, by [series, sample]. Read each value before the next step."""
@@ -41,97 +61,147 @@ class Simulator:
         if policy.rule is not None:
             moves += policy.rule[step] @ self.error
         self.error = series - policy.forecast[:, step, None]
+        planned_kw = policy.unit_kw[:, step, None]
+        asked_kw = planned_kw + moves[:-1]
+        spare_kw = np.zeros((len(plant.network.nodes), series.shape[1]))  # of heat, at each source
+        for number, unit in enumerate(plant.units):
+            self.unit_kw[number] = self._within_limits(unit, asked_kw[number])
+            spare_kw[unit.node] += unit.heat_ratio * (self.unit_kw[number] - planned_kw[number])
+        yield from self._run_pipes(step, spare_kw, plant.node_load @ series)
+        asked_kw -= self._boilers_share(spare_kw)
+        for node in self._held:
+            yield from self._run_stores(step, node, spare_kw[node])
+        self._make_up(spare_kw)
         np.matmul(plant.bus_load.real, series, out=self.load[0])
         np.matmul(plant.bus_load.imag, series, out=self.load[1])
+        yield from self._run_units(step, asked_kw)
+        draws = np.array([unit.draws for unit in plant.units])
         surplus_kw = moves[-1] - plant.bus_load.real.sum(axis=0) @ self.error
-        planned_heat, extra_heat = np.zeros((2, len(plant.network.nodes), series.shape[1]))
-        yield from self._run_units(step, moves, surplus_kw, planned_heat, extra_heat)
-        yield from self._run_pipes(step, planned_heat, extra_heat, plant.node_load @ series)
-        yield from self._run_stores(step, surplus_kw, extra_heat)
+        yield from self._run_stores(step, None, surplus_kw - draws @ (self.unit_kw - planned_kw))
         yield from self._run_feeder()
 
-    def _run_units(
-        self, step: int, moves: Floats, surplus_kw: Floats, planned_heat: Floats, extra_heat: Floats
-    ) -> Iterator[Reading]:
-        for number, unit in enumerate(self.plant.units):
-            kw, draws = self.policy.unit_kw[number, step] + moves[number], 1 if unit.is_pump else -1
-            kvar = np.full(len(kw), self.policy.unit_kvar[number, step])
-            self.load[0, unit.bus] += draws * kw
-            self.load[1, unit.bus] += kw * tan(acos(unit.power_factor)) if unit.is_pump else -kvar
-            planned_heat[unit.node] += unit.heat_ratio * self.policy.unit_kw[number, step]
-            extra_heat[unit.node] += unit.heat_ratio * moves[number]
-            surplus_kw -= draws * moves[number]
-            self.running_cost += unit.cost_per_kwh * self.hours * kw
-            yield (unit.name, "power_kw"), kw, unit.min_kw, unit.max_kw
-            yield (unit.name, "kvar"), kvar, unit.min_kvar, unit.max_kvar
-            yield from self._ramp((unit.name, "ramp_kw"), kw, unit.ramp_kw_per_hour)
-            yield from self._ramp((unit.name, "ramp_kvar"), kvar, unit.ramp_kvar_per_hour)
+    def _within_ramp(self, part: Unit | Store, kw: Floats) -> Floats:
+        last, most = self._last.get((part.name, "ramp_kw")), part.ramp_kw_per_hour * self.hours
+        return kw if last is None else np.minimum(np.maximum(kw, last - most), last + most)
 
-    def _run_stores(self, step: int, surplus_kw: Floats, extra_heat: Floats) -> Iterator[Reading]:
-        for number, store in enumerate(self.plant.stores):
-            peers = [
-                s
-                for s in self.plant.stores
-                if s.holds_heat == store.holds_heat and (s.place == store.place or not s.holds_heat)
-            ]
-            spare = extra_heat[store.place] if store.holds_heat else surplus_kw
-            kw = self.policy.store_kw[number, step] + spare * store.max_kw / sum(
-                s.max_kw for s in peers
+    def _within_limits(self, unit: Unit, kw: Floats) -> Floats:
+        return np.minimum(np.maximum(self._within_ramp(unit, kw), unit.min_kw), unit.max_kw)
+
+    def _boilers_share(self, spare_kw: Floats) -> Floats:
+        """By unit: where a source has no tank, its boilers give so much less to hold its outlet."""
+        shares_kw = np.zeros(self.unit_kw.shape)
+        holders = {
+            n: unit for n, unit in enumerate(self.plant.units) if self.plant.holds_outlet(unit)
+        }
+        for number, unit in holders.items():
+            together_kw = sum(other.max_kw for other in holders.values() if other.node == unit.node)
+            shares_kw[number] = spare_kw[unit.node] * unit.max_kw / together_kw
+        for number in holders:
+            self._move(number, -shares_kw[number], spare_kw)
+        return shares_kw
+
+    def _move(self, number: int, more_kw: Floats, spare_kw: Floats) -> None:
+        unit = self.plant.units[number]
+        moved_kw = self._within_limits(unit, self.unit_kw[number] + more_kw)
+        spare_kw[unit.node] += unit.heat_ratio * (moved_kw - self.unit_kw[number])
+        self.unit_kw[number] = moved_kw
+
+    def _make_up(self, spare_kw: Floats) -> None:
+        """The source's units make up for a tank at its limit. The rest is unserved, or dumped."""
+        units, held = self.plant.units, list(self._held)
+        if np.abs(spare_kw[held]).max(initial=0) > 1e-9:
+            for number in sorted(
+                range(len(units)), key=lambda n: (units[n].heat_ratio < 0, units[n].cost_per_kwh)
+            ):
+                if units[number].node in self._held:
+                    self._move(
+                        number, -spare_kw[units[number].node] / units[number].heat_ratio, spare_kw
+                    )
+        self.unserved_heat_kw = np.maximum(-spare_kw[held], 0).sum(axis=0)
+        self.dumped_heat_kw = np.maximum(spare_kw[held], 0).sum(axis=0)
+
+    def _run_units(self, step: int, asked_kw: Floats) -> Iterator[Reading]:
+        for number, unit in enumerate(self.plant.units):
+            kw, asked = self.unit_kw[number].copy(), asked_kw[number]
+            kvar = np.full(len(kw), self.policy.unit_kvar[number, step])
+            self.load[0, unit.bus] += unit.draws * kw
+            self.load[1, unit.bus] += kw * tan(acos(unit.power_factor)) if unit.is_pump else -kvar
+            yield Reading(unit.output, kw, asked, unit.min_kw, unit.max_kw)
+            yield _seen((unit.name, "kvar"), kvar, unit.min_kvar, unit.max_kvar)
+            yield from self._ramp((unit.name, "ramp_kw"), kw, asked, unit.ramp_kw_per_hour)
+            yield from self._ramp((unit.name, "ramp_kvar"), kvar, kvar, unit.ramp_kvar_per_hour)
+
+    def _run_stores(self, step: int, node: int | None, spare_kw: Floats) -> Iterator[Reading]:
+        """A node's tanks, or else the batteries. What they cannot take stays in `spare_kw`."""
+        stores = enumerate(self.plant.stores)
+        own = {n: s for n, s in stores if (s.place if s.holds_heat else None) == node}
+        per_kw = spare_kw / (sum(store.max_kw for store in own.values()) or 1.0)
+        for number, store in own.items():
+            planned_kw, one_way = (
+                self.policy.store_kw[number, step],
+                store.round_trip_efficiency**0.5,
             )
+            asked_kw = planned_kw + per_kw * store.max_kw
+            before = self.stored[number] * (1 - store.loss_per_hour) ** self.hours
+            least_kw = np.clip((store.min_kwh - before) * one_way / self.hours, -store.max_kw, 0)
+            most_kw = np.clip((store.capacity_kwh - before) / one_way / self.hours, 0, store.max_kw)
+            kw = np.minimum(np.maximum(self._within_ramp(store, asked_kw), least_kw), most_kw)
+            stored, asked_kwh = (
+                before + self.hours * np.minimum(x * one_way, x / one_way) for x in (kw, asked_kw)
+            )
+            self.stored[number], self.store_kw[number] = stored, kw
+            spare_kw -= kw - planned_kw
             if not store.holds_heat:
                 self.load[0, store.place] += kw
-            one_way = store.round_trip_efficiency**0.5
-            self.stored[number] *= (1 - store.loss_per_hour) ** self.hours
-            self.stored[number] += self.hours * np.minimum(kw * one_way, kw / one_way)
-            self.running_cost += store.cost_per_kwh * self.hours * np.abs(kw)
-            yield (store.name, "power_kw"), kw, -store.max_kw, store.max_kw
-            yield (store.name, "stored_kwh"), self.stored[number], store.min_kwh, store.capacity_kwh
-            yield from self._ramp((store.name, "ramp_kw"), kw, store.ramp_kw_per_hour)
+            yield Reading((store.name, "power_kw"), kw, asked_kw, -store.max_kw, store.max_kw)
+            yield Reading(
+                (store.name, "stored_kwh"), stored, asked_kwh, store.min_kwh, store.capacity_kwh
+            )
+            yield from self._ramp((store.name, "ramp_kw"), kw, asked_kw, store.ramp_kw_per_hour)
 
-    def _ramp(self, key: Key, value: Floats, per_hour: float) -> Iterator[Reading]:
+    def _ramp(self, key: Key, value: Floats, asked: Floats, per_hour: float) -> Iterator[Reading]:
         if per_hour < np.inf:
-            change, self.last[key] = value - self.last.get(key, value), value
-            yield key, change, -per_hour * self.hours, per_hour * self.hours
+            last, self._last[key] = self._last.get(key, asked), value
+            yield Reading(
+                key, value - last, asked - last, -per_hour * self.hours, per_hour * self.hours
+            )
 
-    def _run_pipes(
-        self, step: int, given_kw: Floats, extra_heat: Floats, taken_kw: Floats
-    ) -> Iterator[Reading]:
-        """Leaves in `extra_heat` what each node's tanks must take."""
-        network, planned_return = self.plant.network, self.policy.return_c[:, step]
-        for store, kw in zip(self.plant.stores, self.policy.store_kw[:, step], strict=True):
+    def _run_pipes(self, step: int, spare_kw: Floats, taken_kw: Floats) -> Iterator[Reading]:
+        """Adds to `spare_kw` the heat that a warmer return spares a held source."""
+        plant, network, planned_return = (
+            self.plant,
+            self.plant.network,
+            self.policy.return_c[:, step],
+        )
+        given_kw = np.zeros(spare_kw.shape)
+        for unit, kw in zip(plant.units, self.policy.unit_kw[:, step], strict=True):
+            given_kw[unit.node] += unit.heat_ratio * kw
+        for store, kw in zip(plant.stores, self.policy.store_kw[:, step], strict=True):
             if store.holds_heat:
                 given_kw[store.place] -= kw
-        for node in self.water.sources:
-            given_kw[node] += extra_heat[node]
+        given_kw[self.water.sources] += spare_kw[self.water.sources]
         supply, back = self.water.advance(given_kw, taken_kw, planned_return)
-        for node in self.tank_nodes:
-            spared = (
-                WATER_KJ_PER_KG_K * network.source_kg_s[node] * (back[node] - planned_return[node])
-            )
-            given_kw[node] -= spared
-            extra_heat[node] += spared
-        for number, node in enumerate(network.nodes):
-            yield (f"node {node}", "supply_c"), supply[number], *network.supply_c[:, number]
-            yield (f"node {node}", "return_c"), back[number], *network.return_c[:, number]
+        for node in self._held:
+            kw_per_k = WATER_KJ_PER_KG_K * network.source_kg_s[node]
+            spared_kw = kw_per_k * (back[node] - planned_return[node])
+            given_kw[node] -= spared_kw
+            spare_kw[node] += spared_kw
+        for number, name in enumerate(network.nodes):
+            yield _seen((f"node {name}", "supply_c"), supply[number], *network.supply_c[:, number])
+            yield _seen((f"node {name}", "return_c"), back[number], *network.return_c[:, number])
             if network.source_kg_s[number]:
-                yield (f"node {node}", "source_kw"), given_kw[number], 0.0, np.inf
+                yield _seen((f"node {name}", "source_kw"), given_kw[number], 0.0, np.inf)
 
     def _run_feeder(self) -> Iterator[Reading]:
         plant, feeder = self.plant, self.plant.feeder
         ac_sweep(feeder.parent, feeder.impedance, feeder.shunt, self.load, self.voltage, self.flow)
-        yield ("grid", "power_kw"), self.flow[0, 0], -plant.export_kw, plant.import_kw
-        yield ("grid", "kvar"), self.flow[1, 0], -plant.grid_kvar, plant.grid_kvar
+        yield _seen(("grid", "power_kw"), self.flow[0, 0], -plant.export_kw, plant.import_kw)
+        yield _seen(("grid", "kvar"), self.flow[1, 0], -plant.grid_kvar, plant.grid_kvar)
         magnitude = np.sqrt(np.einsum("pbs,pbs->bs", self.voltage, self.voltage))
+        carried = (
+            np.copysign(np.hypot(*self.flow), self.flow[0]) if feeder.rates_kva else self.flow[0]
+        )
         for bus, name in enumerate(feeder.buses[1:], 1):
-            yield (
-                (f"line to {name}", "power_kw"),
-                self.flow[0, bus],
-                -feeder.max_kw[bus],
-                feeder.max_kw[bus],
-            )
-            yield (
-                (f"bus {name}", "voltage_pu"),
-                magnitude[bus],
-                feeder.min_pu[bus],
-                feeder.max_pu[bus],
-            )
+            most_kw, ends_pu = feeder.max_kw[bus], (feeder.min_pu[bus], feeder.max_pu[bus])
+            yield _seen((f"line to {name}", "power_kw"), carried[bus], -most_kw, most_kw)
+            yield _seen((f"bus {name}", "voltage_pu"), magnitude[bus], *ends_pu)

@@ -12,22 +12,18 @@ def reach(
     """By [quantity, step]: the greatest fall and rise, (58) and (63).
 
     `response` is by [quantity, cause, lag]. Each cause's error lies from `below` to `above`, by
-    [cause, step]. The interval's midpoint is added to the norm, where the paper misprints it.
+    [cause, step]. The budget counts errors from the forecast, so the set always holds that.
     """
-    half = np.ascontiguousarray((above - below) / 2)
-    middle = np.ascontiguousarray((above + below) / 2)
-    spread, shift = _norms(
-        np.ascontiguousarray(response), half, middle, float(min(budget, half.shape[1]))
-    )
-    return spread - shift, spread + shift
+    response, below, above = map(np.ascontiguousarray, (response, below, above))
+    most = float(min(budget, below.shape[1]))
+    return _rise(-response, below, above, most), _rise(response, below, above, most)
 
 
 @njit(cache=True, nogil=True)
-def _norms(response: Floats, half: Floats, middle: Floats, budget: float) -> tuple[Floats, Floats]:
-    """The sum of the floor(budget) largest terms and a fraction of the next, and the midpoints' effect."""
+def _rise(response: Floats, below: Floats, above: Floats, budget: float) -> Floats:
+    """The sum of the floor(budget) largest terms, and a fraction of the next."""
     quantities, causes, steps = response.shape
-    spread, shift = np.zeros((quantities, steps)), np.zeros((quantities, steps))
-    whole = int(budget)
+    rise, whole = np.zeros((quantities, steps)), int(budget)
     largest = np.zeros(whole + 1)
     for quantity, cause in np.ndindex(quantities, causes):
         effect = response[quantity, cause]
@@ -37,21 +33,19 @@ def _norms(response: Floats, half: Floats, middle: Floats, budget: float) -> tup
         for step in range(steps):
             count = min(lags, step + 1)
             total = 0.0
-            moved = 0.0
             is_limited = count > whole
             if is_limited:
                 largest[:] = 0.0
             for lag in range(count):
-                size = abs(effect[lag]) * half[cause, step - lag]
+                end = above[cause, step - lag] if effect[lag] > 0 else below[cause, step - lag]
+                size = effect[lag] * end
                 total += size
-                moved += effect[lag] * middle[cause, step - lag]
                 if is_limited and size > largest[whole]:
                     _insert(largest, size)
             if is_limited:
                 total = largest[:whole].sum() + (budget - whole) * largest[whole]
-            spread[quantity, step] += total
-            shift[quantity, step] += moved
-    return spread, shift
+            rise[quantity, step] += total
+    return rise
 
 
 @njit(cache=True, nogil=True)

@@ -53,6 +53,36 @@ def flow_order(nodes: Sequence[str], pipes: Sequence[tuple[str, str]]) -> list[i
     return [nodes.index(node) for node in nx.topological_sort(graph)]
 
 
+def tree_flows(
+    nodes: Sequence[str], pipes: Sequence[tuple[str, str]], source: str, load_kg_s: Floats
+) -> tuple[list[tuple[str, str]], Floats]:
+    """Each pipe turned away from the source, and the flow that the loads beyond it take."""
+    require_known("node", nodes, pipes, "pipe")
+    graph = nx.MultiGraph(list(pipes))
+    graph.add_nodes_from(nodes)
+    if source not in nodes or not nx.is_tree(graph):
+        raise PlantError(
+            f"flows follow from the loads only on a tree that joins every node to node {source}. "
+            "Correct the pipes, or give 'mass_flow_kg_s' in both tables"
+        )
+    beyond, outwards = dict(zip(nodes, load_kg_s, strict=True)), list(nx.bfs_edges(graph, source))
+    for near, far in reversed(outwards):
+        beyond[near] += beyond[far]
+    known = set(outwards)
+    turned = [pipe if pipe in known else (pipe[1], pipe[0]) for pipe in pipes]
+    for _, far in (pipe for pipe in turned if not beyond[pipe[1]]):
+        raise PlantError(f"no load lies beyond node {far}, so no water would flow. Remove its pipe")
+    return turned, np.array([beyond[far] for _, far in turned])
+
+
+def require_total_balance(source_kg_s: float, load_kg_s: float) -> None:
+    """Joints that are each nearly right can still add up to water, and heat, from nowhere."""
+    if not np.isclose(source_kg_s, load_kg_s, rtol=MASS_TOLERANCE):
+        raise PlantError(
+            f"the sources give {source_kg_s:g} kg/s but the loads take {load_kg_s:g}. Correct the flows"
+        )
+
+
 def require_mass_balance(nodes: Sequence[str], arriving: Floats, leaving: Floats) -> None:
     for node in np.flatnonzero(~np.isclose(arriving, leaving, rtol=MASS_TOLERANCE)).tolist():
         raise PlantError(

@@ -7,11 +7,11 @@ from scipy.optimize import linprog
 from benchmarks.district import example
 from solvers import district
 from solvers.district.linear import Linear
-from solvers.district.physics import Water
 from solvers.district.pipes import Pipes, delays_and_retention
-from solvers.district.response import responses
+from solvers.district.response import lqr_gain, responses
 from solvers.district.settle import replay
 from solvers.district.support import reach
+from solvers.district.water import Water
 from solvers.errors import InfeasibleError
 
 
@@ -45,18 +45,15 @@ def test_closed_forms_equal_a_linear_programme(seed, budget):
     rng = np.random.default_rng(seed)
     response, below, above = rng.normal(size=(2, 3, 6)), -rng.random((3, 6)), 2 * rng.random((3, 6))
     response[0, 1, 2:] = 0
-    half, middle = (above - below) / 2, (above + below) / 2
     for sign, found in zip((-1, 1), reach(response, below, above, budget), strict=True):
         for quantity, step in np.ndindex(2, 6):
             effect = sign * response[quantity, :, step::-1]
-            gains = (effect * half[:, : step + 1]).ravel()
+            gains = [(effect * end[:, : step + 1]).ravel() for end in (below, above)]
             sums = np.kron(np.eye(3), np.ones(step + 1))
             best = linprog(
-                np.r_[-gains, gains], np.c_[sums, sums], [min(budget, 99)] * 3, bounds=(0, 1)
+                -np.concatenate(gains), np.c_[sums, sums], [min(budget, 99)] * 3, bounds=(0, 1)
             )
-            assert found[quantity, step] == pytest.approx(
-                -best.fun + (effect * middle[:, : step + 1]).sum()
-            )
+            assert found[quantity, step] == pytest.approx(-best.fun)
 
 
 def test_an_off_centre_interval_tightens_by_its_own_ends():
@@ -65,20 +62,59 @@ def test_an_off_centre_interval_tightens_by_its_own_ends():
 
 
 def test_a_pipes_delay_and_outlet_by_hand():
-    # 1 km of 200 mm holds 31,416 kg: at 10 kg/s, 52 minutes or 10 whole steps of five.
+    # 1 km of 200 mm holds 31,416 kg: at 10 kg/s, 52 minutes or 10.472 steps of five.
     # 80 K above ground falls to 80 exp(-0.3 * 1000 / (10 * 4182)) = 79.428 K.
     limits, pipe = np.zeros((2, 2)), (np.array([value]) for value in (0, 1, 10.0, 1000.0, 0.2, 0.3))
     network = district.HeatNetwork(
         ("a", "b"), np.array([10.0, 0]), np.array([0, 10.0]), limits, limits, *pipe
     )
     delay, kept = delays_and_retention(network, 1 / 12)
-    assert (delay.item(), 80 * kept.item()) == pytest.approx((10, 79.428), abs=1e-3)
+    assert (delay.item(), 80 * kept.item()) == pytest.approx((10.472, 79.428), abs=1e-3)
     cold = np.full((2, 1), 10.0)
     water = Water(network, district.Start(np.zeros(0), cold, cold), 1 / 12, set())
     heat = np.array([[80 * 41.82], [0]])
-    outlet = [water.advance(heat, 0 * heat, np.zeros(2))[0][1, 0] for _ in range(11)]
-    assert outlet[9:] == pytest.approx([10, 89.428], abs=1e-3)
+    outlet = [water.advance(heat, 0 * heat, np.zeros(2))[0][1, 0] for _ in range(12)]
+    assert outlet[9:] == pytest.approx([10, 10 + 0.528 * 79.428, 89.428], abs=5e-3)
     assert Pipes(network, 1 / 12).longest_delay == 10
+
+
+def test_the_water_agrees_with_plug_flow_by_the_second():
+    plant, _, start = example("nominal", "1h")
+    network, rng, nodes = plant.network, np.random.default_rng(0), len(plant.network.nodes)
+    outlet_c, load_kw = rng.uniform(70, 95, 5), plant.node_load @ rng.uniform(500, 3_000, (3, 5))
+    delay, kept = delays_and_retention(network, 1 / 3_600)
+    supply, back = np.zeros((2, nodes, 5 * 3_600))
+
+    def arriving(pipe, warmth, first_c):
+        before = np.full(round(delay[pipe]), first_c - 10.0)
+        return network.flow_kg_s[pipe] * kept[pipe] * np.r_[before, warmth][: len(warmth)]
+
+    supply[0] = np.repeat(outlet_c - 10, 3_600)
+    for pipe in np.argsort(network.outlet):
+        warmth = arriving(pipe, supply[network.inlet[pipe]], start.supply_c[0, 0])
+        supply[network.outlet[pipe]] = warmth / network.flow_kg_s[pipe]
+    for node in reversed(range(nodes)):
+        pipes = np.flatnonzero(network.inlet == node)
+        mixed = network.load_kg_s[node] * supply[node] - np.repeat(load_kw[node], 3_600) / 4.182
+        mixed += sum(
+            arriving(pipe, back[network.outlet[pipe]], start.return_c[0, 0]) for pipe in pipes
+        )
+        back[node] = mixed / (network.load_kg_s[node] + network.flow_kg_s[pipes].sum())
+    water, nothing = Water(network, start, 1, {0}), np.zeros((nodes, 1))
+    for hour in range(5):
+        if hour == 3:  # what is in the pipes survives being handed on
+            water = Water(network, replace(start, parcels=water.parcels()), 1, {0})
+        found = water.advance(nothing, load_kw[:, [hour]], np.full(nodes, outlet_c[hour]))
+        means = np.r_[supply, back].reshape(2 * nodes, 5, -1).mean(axis=2)[:, hour] + 10
+        assert np.concatenate(found)[:, 0] == pytest.approx(means, abs=0.02)
+
+
+def test_the_gain_steers_each_tank_by_its_own_source():
+    plant, outlook, start = example("box", "1h")
+    plant, _ = two_sources(plant, start)
+    far = replace(plant.stores[1], name="far tank", place=plant.units[-1].node)
+    gain = lqr_gain(Linear(replace(plant, stores=(*plant.stores, far)), outlook))
+    assert gain[2, 3] < -5 * abs(gain[2, 1])
 
 
 def corner_days(plant, outlook, plan, steps):
