@@ -156,6 +156,7 @@ class Ledger:
         more: list[object] = [problem.recent] if problem.recent else []
         version = problem.method.forecast.version
         more += [version] if version > 1 else []
+        more += [("plan", self._model.plan_version)] if self._model.plan_version > 1 else []
         more += [job.fallback.kind] if job.fallback else []
         if job.replans and self.is_live(horizon):
             job = replace(job, replans=None)  # they are made when they are due

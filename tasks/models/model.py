@@ -131,6 +131,8 @@ class Model(Generic[SiteT, PlantT, StateT, MethodT]):
     gauging: Gauging[SiteT, PlantT, StateT] | None = None
     # Raise this when the same plan and actuals should be settled differently.
     settlement_version: int = 1
+    # And this when the same inputs should give another plan.
+    plan_version: int = 1
 
 
 # The pipeline hands a model only what that model made, so it needs to know no more than this.

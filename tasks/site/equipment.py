@@ -64,7 +64,8 @@ def limit(given: float | None) -> float:
     return np.inf if given is None else given
 
 
-def require_own_names(names: Iterable[str]) -> None:
-    for name, count in Counter([*names, *RESERVED_NAMES]).items():
+def require_own_names(names: Iterable[str], free: str = "") -> None:
+    """`free` is a reserved name that this model's schedules do not use."""
+    for name, count in Counter([*names, *(own for own in RESERVED_NAMES if own != free)]).items():
         if count > 1:
             raise ValueError(f"the name '{name}' is taken. Give each unit and store its own")

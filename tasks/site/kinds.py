@@ -48,6 +48,9 @@ class SetKeys(Section):
     kind: str
     """The kind of set."""
 
+    def named_series(self) -> list[str]:
+        return []
+
     @property
     def error_days(self) -> int:
         """On how many past days the forecaster must be tested for this set."""

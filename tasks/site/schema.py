@@ -249,6 +249,10 @@ class Site(Section):
                     f"method.auto.candidates: there is no method '{name}'. {suggest(name, self.methods)}"
                 )
         for name, method in self.method.items():
+            for series in set(method.uncertainty.named_series()) - self.needs().keys():
+                raise ValueError(
+                    f"method.{name}.uncertainty: the plant has no series '{series}'. {suggest(series, self.needs())}"
+                )
             for series in set(method.forecast.input_series([])).difference(self.spare_series()):
                 raise ValueError(
                     f"method.{name}.forecast: '{series}' must be a known_ahead series that the plant does not use"

@@ -39,6 +39,7 @@ KILOWATT_HOURS = {f"{name}h": factor for name, factor in KILOWATTS.items()} | {
 }
 KILOWATTS |= {f"{name}/h": factor for name, factor in KILOWATT_HOURS.items()}
 CUBIC_METRES_PER_SECOND = {"m3/s": 1.0, "cms": 1.0, "l/s": 1e-3, "m3/h": 1 / 3_600}
+CUBIC_METRES_PER_SECOND |= {"kg/s": 1e-3, "t/h": 1 / 3_600}  # of water
 CUBIC_METRES_PER_SECOND |= dict.fromkeys(("cfs", "ft3/s"), 0.3048**3)
 SYMBOLS = {
     "$": {"USD", "CAD", "AUD", "NZD", "MXN", "SGD"},

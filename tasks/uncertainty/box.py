@@ -23,6 +23,11 @@ class Box(UncertaintySet):
 
     coverage: Annotated[float, Field(gt=0, lt=1)] | None = None
     """Or the share of steps that it should hold, set from the forecast's past out-of-sample errors."""
+    width_by_series: dict[str, NonNegative] = {}
+    """Half the interval of some series, in standard deviations, as `{ heat = 3 }`. It overrides the rest."""
+
+    def named_series(self) -> list[str]:
+        return list(self.width_by_series)
 
     @property
     def error_days(self) -> int:
@@ -46,6 +51,11 @@ class Box(UncertaintySet):
         else:
             lower = {name: mean[name] - (self.width or 0) * std[name] for name in mean}
             upper = {name: mean[name] + (self.width or 0) * std[name] for name in mean}
+        for name, width in self.width_by_series.items():
+            lower[name], upper[name] = (
+                mean[name] - width * std[name],
+                mean[name] + width * std[name],
+            )
         return Uncertainty(self, forecast, lower, upper)
 
     @model_validator(mode="after")
@@ -61,7 +71,8 @@ class Budget(Box):
     """Plan for a box in which each series strays only so far in total."""
 
     budget: NonNegative
-    """The most that a series' errors add up to over the horizon, in half-intervals."""
+    """The most that a series' errors add up to over the horizon, each as a share of the way from the
+    forecast to the interval's end."""
 
 
 class Spike(Box):

@@ -17,4 +17,7 @@ MODEL: Model[Site, District, state.State, Method] = Model(
     example_files=example.files,
     gauging=Gauging(state.gauges, state.read, state.put),
     assess=plan.assess,
+    coast=settle.coast,
+    settlement_version=2,
+    plan_version=2,
 )

@@ -1,5 +1,6 @@
 """A district's feeder and heat network, from the user's tables."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,7 +8,14 @@ import numpy as np
 
 from solvers.arrays import Floats
 from solvers.district import Feeder, HeatNetwork
-from solvers.district.topology import flow_order, radial_order, require_mass_balance
+from solvers.district.plant import WATER_KJ_PER_KG_K
+from solvers.district.topology import (
+    flow_order,
+    radial_order,
+    require_mass_balance,
+    require_total_balance,
+    tree_flows,
+)
 from solvers.errors import PlantError
 from tasks.ingest.matpower import bus_names, read_case
 from tasks.ingest.plant_table import PlantTable
@@ -16,7 +24,8 @@ from tasks.models.district import site as settings
 
 BUS_OPTIONS = ("load_kvar", "min_pu", "max_pu")
 LIMITS = ("supply_min_c", "supply_max_c", "return_min_c", "return_max_c")
-PIPE_SIZES = ("mass_flow_kg_s", "length_m", "diameter_mm", "heat_loss_w_per_mk")
+FLOW = "mass_flow_kg_s"
+PIPE_SIZES = ("length_m", "diameter_mm", "heat_loss_w_per_mk")
 
 
 @dataclass(frozen=True)
@@ -50,9 +59,23 @@ def read_feeder(folder: Path, given: settings.Feeder) -> tuple[Feeder, np.ndarra
     # The grid's own bus has no line, and takes the entry added at the end.
     impedance, max_kw = np.r_[parts.impedance, 0j][line], np.r_[parts.max_kw, np.inf][line]
     names = tuple(parts.buses[row] for row in bus)
+    rates_kva = bool(given.matpower) and bool(np.isfinite(max_kw).any())
     return Feeder(
-        names, parent.copy(), impedance, parts.shunt[bus], max_kw, low, high, given.grid_pu
+        names,
+        parent.copy(),
+        impedance,
+        parts.shunt[bus],
+        max_kw,
+        low,
+        high,
+        given.grid_pu,
+        rates_kva,
     ), parts.load_kva[bus]
+
+
+def one_bus() -> tuple[Feeder, np.ndarray]:
+    nothing, free = np.zeros(1, complex), np.full(1, np.inf)
+    return Feeder(("1",), np.zeros(1, np.int64), nothing, nothing, free, -free, free), nothing + 1
 
 
 def _from_tables(folder: Path, given: settings.Feeder) -> FeederParts:
@@ -101,19 +124,35 @@ def _from_case(path: Path) -> FeederParts:
     )
 
 
-def read_heat_network(folder: Path, given: settings.HeatNetwork) -> tuple[HeatNetwork, Floats]:
-    """The network, and each node's listed load."""
-    nodes = PlantTable.read(
-        folder, given.nodes, ("node", "mass_flow_kg_s", "heat_load_kw", *LIMITS), given
+def read_heat_network(
+    folder: Path, given: settings.HeatNetwork, sources: Collection[str] = ()
+) -> tuple[HeatNetwork, Floats]:
+    """The network, and each node's listed load. `sources` are the nodes at which units stand."""
+    flows = [] if given.design_drop_k else [FLOW]
+    nodes = PlantTable.read(folder, given.nodes, ("node", "heat_load_kw", *flows), given, LIMITS)
+    pipes = PlantTable.read(
+        folder, given.pipes, ("from_node", "to_node", *flows, *PIPE_SIZES), given
     )
-    pipes = PlantTable.read(folder, given.pipes, ("from_node", "to_node", *PIPE_SIZES), given)
-    flow, length, diameter, loss = (pipes.numbers(name) for name in PIPE_SIZES)
+    length, diameter, loss = (pipes.numbers(name) for name in PIPE_SIZES)
+    load, ends = (
+        nodes.numbers("heat_load_kw", 0.0 if given.design_drop_k else None),
+        _temperature_limits(nodes, given),
+    )
+    links = list(zip(pipes.names("from_node"), pipes.names("to_node"), strict=True))
+    if given.design_drop_k:
+        links, flow, own_flow = _derived_flows(
+            nodes.names("node"), links, load, given.design_drop_k, sources
+        )
+    else:
+        flow, own_flow = pipes.numbers(FLOW), nodes.numbers(FLOW)
     pipes.require(
         (flow > 0) & (length > 0) & (diameter > 0) & (loss > 0),
         "flow, length, diameter and loss must be positive.",
     )
-    load, own_flow, ends = _read_nodes(nodes)
-    links = list(zip(pipes.names("from_node"), pipes.names("to_node"), strict=True))
+    nodes.require(
+        (own_flow >= 0) & (load >= 0) & ((load == 0) | (own_flow > 0)),
+        "a load needs a flow, and neither may be negative.",
+    )
     order = flow_order(nodes.names("node"), links)
     names = tuple(np.array(nodes.names("node"), dtype=object)[order])
     inlet, outlet = np.array([(names.index(start), names.index(end)) for start, end in links]).T
@@ -122,21 +161,36 @@ def read_heat_network(folder: Path, given: settings.HeatNetwork) -> tuple[HeatNe
     is_source = (load == 0) & (leaving > arriving)
     source, sink = own_flow * is_source, own_flow * ~is_source
     require_mass_balance(names, arriving + source, leaving + sink)
+    require_total_balance(source.sum(), sink.sum())
     limits = ends[:2, order], ends[2:, order]
     sizes = flow, length, diameter / 1e3, loss
     return HeatNetwork(names, source, sink, *limits, inlet, outlet, *sizes, given.ground_c), load
 
 
-def _read_nodes(nodes: PlantTable) -> tuple[Floats, Floats, Floats]:
-    """Each node's load in kW, its own flow, and its temperature limits."""
-    load = nodes.numbers("heat_load_kw")
-    flow = nodes.numbers("mass_flow_kg_s")
-    ends = np.array([nodes.numbers(name) for name in LIMITS])
-    nodes.require(
-        (flow >= 0) & (load >= 0) & ((load == 0) | (flow > 0)),
-        "a load needs a flow, and neither may be negative.",
-    )
+def _derived_flows(
+    names: list[str],
+    links: list[tuple[str, str]],
+    load_kw: Floats,
+    drop_k: float,
+    sources: Collection[str],
+) -> tuple[list[tuple[str, str]], Floats, Floats]:
+    """The pipes in the supply's direction, their flows, and each node's own flow."""
+    source, *others = sorted(sources)
+    if others or (source in names and load_kw[names.index(source)]):
+        raise PlantError(
+            "with 'design_drop_k', all units must stand at one node that has no load. "
+            f"Move them, or give '{FLOW}' in both tables instead"
+        )
+    own_flow = load_kw / (WATER_KJ_PER_KG_K * drop_k)
+    links, flow = tree_flows(names, links, source, own_flow)
+    own_flow[names.index(source)] = own_flow.sum()
+    return links, flow, own_flow
+
+
+def _temperature_limits(nodes: PlantTable, given: settings.HeatNetwork) -> Floats:
+    usual = [*(given.supply_c or (None, None)), *(given.return_c or (None, None))]
+    ends = np.array([nodes.numbers(name, own) for name, own in zip(LIMITS, usual, strict=True)])
     nodes.require(
         (ends[0] < ends[1]) & (ends[2] < ends[3]), "a lowest temperature is not below its highest."
     )
-    return load, flow, ends
+    return ends

@@ -7,10 +7,21 @@ from typing import Any
 import numpy as np
 
 from solvers import district as solver
+from solvers.arrays import Floats
 from solvers.district.pipes import Pipes
 from solvers.errors import InfeasibleError
 from tasks.horizon import HOUR
-from tasks.models.district.schedule import limit_rows, outlook_between, policy_in, to_schedule
+from tasks.models.district.schedule import (
+    AT_START,
+    FLOW,
+    as_planned,
+    intervals_in,
+    limit_rows,
+    outlook_between,
+    policy_in,
+    to_schedule,
+)
+from tasks.models.district.season import flow_share, plant_of_the_day
 from tasks.models.district.state import Problem, State, end_state, solver_start
 from tasks.plans import (
     FEASIBLE,
@@ -22,14 +33,23 @@ from tasks.uncertainty.base import Uncertainty
 from tasks.uncertainty.box import Budget
 
 NOTICEABLE_K = 1e-4
+TUBED = ("power_kw", "heat_kw", "stored_kwh")
 
 
 def solve(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
-    plant, outlook = problem.plant, outlook_of(problem, uncertainty)
-    limits = problem.site.solver.limits()
-    found = solver.plan(plant, outlook, solver_start(problem), limits, problem.method.feedback)
+    mean, limits = uncertainty.forecast.mean, problem.site.solver.limits()
+    share = flow_share(problem, mean, uncertainty.upper or mean)
+    plant, outlook = plant_of_the_day(problem, share), outlook_of(problem, uncertainty)
+    start = solver_start(problem, plant, share)
+    found = solver.plan(plant, outlook, start, limits, problem.method.feedback)
     schedule = to_schedule(plant, found.nominal)
-    tubed = [key for key in schedule if key in found.tubes and key[1] in ("power_kw", "stored_kwh")]
+    tubed = [key for key in schedule if key in found.tubes and key[1] in TUBED]
+    for store, first_kwh, own in zip(
+        plant.stores, start.stored_kwh, found.policy.stored_kwh, strict=True
+    ):
+        schedule[store.name, AT_START] = np.r_[first_kwh, own[:-1]]
+    if problem.site.heat_network.flow:
+        schedule[FLOW] = np.full(len(problem.horizon), plant.network.source_kg_s.sum())
     for asset, quantity in tubed:
         (fall, rise), nominal = found.tubes[asset, quantity], schedule[asset, quantity]
         schedule |= {
@@ -56,7 +76,7 @@ def solve(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
         objective=found.objective,
         bound=found.bound,
         schedule=schedule,
-        end_state=end_state(problem, found.nominal),
+        end_state=end_state(problem, solver.settle(plant, found.policy, start, outlook), share),
         details=details,
         warnings=_warnings(found, outlook),
         programme=found.programme,
@@ -73,26 +93,21 @@ def _warnings(found: solver.Plan, outlook: solver.Outlook) -> list[Notice]:
 
 
 def audit(problem: Problem, plan: Plan[State]) -> list[str]:
-    plant, nothing = problem.plant, np.zeros(len(problem.horizon))
-    mean, lower, upper = (
-        np.array([plan.schedule["forecast", name + end] for name in plant.series])
-        for end in ("", "_low", "_high")
-    )
+    (plant, start, _), nothing = as_planned(problem, plan), np.zeros(len(problem.horizon))
+    mean, lower, upper = intervals_in(plant, plan)
     budget, hours = plan.details["budget"], problem.horizon.step_seconds / HOUR
     outlook = solver.Outlook(
         hours, mean, lower, upper, nothing, nothing, np.inf if budget is None else budget
     )
-    inherited = (
-        2 * Pipes(plant.network, hours).longest_delay * (plan.details["inherited_c"] > NOTICEABLE_K)
+    inherited = Pipes(plant.network, hours).inherited_steps * (
+        plan.details["inherited_c"] > NOTICEABLE_K
     )
-    return solver.audit(plant, policy_in(plant, plan), solver_start(problem), outlook, inherited)
+    return solver.audit(plant, policy_in(plant, plan), start, outlook, inherited)
 
 
 def assess(problem: Problem, plan: Plan[State], uncertainty: Uncertainty) -> dict[str, Any]:
     """Test the plan on random days, and a budget method's other budgets too."""
-    plant = problem.plant
-    settings = problem.site.monte_carlo
-    start = solver_start(problem)
+    (plant, start, _), settings = as_planned(problem, plan), problem.site.monte_carlo
     forecast, outlook = uncertainty.forecast, outlook_of(problem, uncertainty)
     spread = settings.width * np.array([forecast.std[name] for name in plant.series])
     if not settings.samples or not spread.any():
@@ -104,8 +119,11 @@ def assess(problem: Problem, plan: Plan[State], uncertainty: Uncertainty) -> dic
             upper=outlook.mean + spread,
         )
 
-    def test(policy: solver.Policy) -> dict[str, float]:
-        return solver.monte_carlo(plant, policy, start, outlook, settings.samples, settings.seed)
+    days = np.stack(np.broadcast_arrays(*(forecast.samples[name] for name in plant.series)), axis=1)
+
+    def test(policy: solver.Policy, departures: Floats | None = None) -> dict[str, float]:
+        how = settings.samples, settings.seed, settings.wanted_precision, departures
+        return solver.monte_carlo(plant, policy, start, outlook, *how)
 
     others = []
     for budget in settings.budgets if isinstance(uncertainty.settings, Budget) else ():
@@ -114,7 +132,9 @@ def assess(problem: Problem, plan: Plan[State], uncertainty: Uncertainty) -> dic
                 {"budget": budget}
                 | test(solver.plan(plant, replace(outlook, budget=budget), start).policy)
             )
-    return {"monte_carlo": test(policy_in(plant, plan)), "other_budgets": others}
+    policy = policy_in(plant, plan)
+    correlated = test(policy, days - days.mean(axis=0))
+    return {"monte_carlo": test(policy), "correlated_days": correlated, "other_budgets": others}
 
 
 def outlook_of(problem: Problem, uncertainty: Uncertainty) -> solver.Outlook:

@@ -14,7 +14,7 @@ from tasks.report.charts import COLOURS, GREY, INK, Panel, label, step_band, ste
 from tasks.report.day import Day
 from tasks.report.panels import method_colours, schedule_panel
 
-AXES = {"power_kw": "Power (kW)", "stored_kwh": "Stored (kWh)"}
+AXES = {"power_kw": "Power (kW)", "heat_kw": "Heat (kW)", "stored_kwh": "Stored (kWh)"}
 
 
 def panels(day: Day[Site]) -> list[Panel]:
@@ -36,13 +36,15 @@ def panels(day: Day[Site]) -> list[Panel]:
     if not found:
         for unit in day.sound[0].plan.details["controls"]:
             found += schedule_panel(day, (unit, "power_kw"), f"Power: {unit}", "Power (kW)")
+            found += schedule_panel(day, (unit, "heat_kw"), f"Heat: {unit}", "Heat (kW)")
     for asset, quantity, title, axis in (
         ("feeder", "voltage_pu", "Voltages", "Voltage (p.u.)"),
         ("pipes", "supply_c", "Supply temperatures", "Temperature (°C)"),
         ("pipes", "return_c", "Return temperatures", "Temperature (°C)"),
     ):
         note = "The lowest and highest anywhere, on the actuals where they are in."
-        found.append(Panel(title, partial(_draw_extremes, day, asset, quantity, axis), note))
+        if (asset, f"lowest_{quantity}") in day.sound[0].plan.schedule:
+            found.append(Panel(title, partial(_draw_extremes, day, asset, quantity, axis), note))
     if any("monte_carlo" in result.plan.details for result in day.sound):
         found.append(
             Panel(
@@ -118,8 +120,12 @@ def _draw_risk(day: Day[Site], axes: Axes) -> None:
 
 
 def summary(day: Day[Site]) -> list[tuple[str, list[str], list[list[str]]]]:
+    kinds = {"monte_carlo": "", "correlated_days": ", correlated"}
     tests = {
-        r.name: r.plan.details["monte_carlo"] for r in day.sound if "monte_carlo" in r.plan.details
+        r.name + kind: r.plan.details[key]
+        for r in day.sound
+        for key, kind in kinds.items()
+        if key in r.plan.details
     }
     rows = [
         [

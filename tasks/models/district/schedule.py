@@ -9,16 +9,25 @@ from solvers import district as solver
 from solvers.arrays import Floats
 from solvers.errors import SolveError
 from tasks.horizon import HOUR
-from tasks.models.district.state import Problem, State
+from tasks.models.district.season import plant_of_the_day
+from tasks.models.district.state import Problem, State, solver_start
 from tasks.plans import (
     Plan,
     Schedule,
 )
+from tasks.site.tariff import price_values
+
+AT_START = "stored_at_start_kwh"  # what the control law compares with
+FLOW = ("pipes", "flow_kg_s")
 
 
 def policy_in(plant: solver.District, plan: Plan[State]) -> solver.Policy:
+    steps = len(plan.schedule["grid", "power_kw"])
+
     def rows(parts: Sequence[Any], quantity: str) -> Floats:
-        return np.array([plan.schedule[part.name, quantity] for part in parts])
+        return np.array([plan.schedule[part.name, quantity] for part in parts]).reshape(
+            len(parts), steps
+        )
 
     planned = [plan.details[name] for name in ("controls", "stores", "series")]
     if planned != [
@@ -29,7 +38,7 @@ def policy_in(plant: solver.District, plan: Plan[State]) -> solver.Policy:
         raise SolveError("the site's units, stores or series have changed since the plan was made")
     return solver.Policy(
         np.array([plan.schedule["forecast", name] for name in plant.series]),
-        rows(plant.units, "power_kw"),
+        np.array([plan.schedule[unit.output] for unit in plant.units]),
         rows(plant.units, "kvar"),
         rows(plant.stores, "power_kw"),
         rows(plant.stores, "stored_kwh"),
@@ -43,6 +52,9 @@ def policy_in(plant: solver.District, plan: Plan[State]) -> solver.Policy:
         ),
         np.array(plan.details["gain"]),
         None if plan.details["rule"] is None else np.array(plan.details["rule"]),
+        rows(plant.stores, AT_START)[:, 0]
+        if any(key[1] == AT_START for key in plan.schedule)
+        else None,
     )
 
 
@@ -54,7 +66,7 @@ def to_schedule(plant: solver.District, values: Schedule) -> Schedule:
         if flow
     ]
     shown = {
-        "grid",
+        *("grid", "unserved", "spill"),
         *sources,
         *(unit.name for unit in plant.units),
         *(store.name for store in plant.stores),
@@ -66,6 +78,8 @@ def to_schedule(plant: solver.District, values: Schedule) -> Schedule:
     }
     for asset, quantity in (("feeder", "voltage_pu"), ("pipes", "supply_c"), ("pipes", "return_c")):
         everywhere = np.array([rows for key, rows in values.items() if key[1] == quantity])
+        if not len(everywhere):
+            continue
         schedule |= {
             (asset, f"lowest_{quantity}"): everywhere.min(axis=0),
             (asset, f"highest_{quantity}"): everywhere.max(axis=0),
@@ -80,7 +94,7 @@ def limit_rows(
     rows: list[list] = [[*key, *limits[key]] for key in tubed]
     for quantity in ("voltage_pu", "supply_c", "return_c"):
         ends = np.array([own for key, own in limits.items() if key[1] == quantity])
-        rows.append(["network", quantity, ends.min(), ends.max()])
+        rows += [["network", quantity, ends.min(), ends.max()]] if len(ends) else []
     return [
         [asset, name, *(float(end) if np.isfinite(end) else None for end in ends)]
         for asset, name, *ends in rows
@@ -91,10 +105,25 @@ def outlook_between(problem: Problem, *values: Mapping[str, Floats]) -> solver.O
     mean, lower, upper = (
         np.array([each[name] for name in problem.plant.series]) for each in values
     )
+    site, horizon, nothing = problem.site, problem.horizon, np.zeros(len(problem.horizon))
+    buy, sell = site.grid.prices(horizon, values[0]) if site.grid else (nothing, nothing)
+    fuel_price = price_values(site.fuel.price, values[0], len(horizon)) if site.fuel else nothing
     return solver.Outlook(
-        problem.horizon.step_seconds / HOUR,
-        mean,
-        lower,
-        upper,
-        *problem.site.grid.prices(problem.horizon, values[0]),
+        horizon.step_seconds / HOUR, mean, lower, upper, buy, sell, fuel_price=fuel_price
+    )
+
+
+def as_planned(problem: Problem, plan: Plan[State]) -> tuple[solver.District, solver.Start, float]:
+    """The plant at the plan's flow, its start, and that flow's share of the listed one."""
+    listed_kg_s = problem.plant.network.source_kg_s.sum()
+    share = float(plan.schedule[FLOW][0] / listed_kg_s) if FLOW in plan.schedule else 1.0
+    plant = plant_of_the_day(problem, share)
+    return plant, solver_start(problem, plant, share), share
+
+
+def intervals_in(plant: solver.District, plan: Plan[State]) -> Floats:
+    """By [forecast or lower or upper, series, step]."""
+    ends = ("", "_low", "_high")
+    return np.array(
+        [[plan.schedule["forecast", name + end] for name in plant.series] for end in ends]
     )

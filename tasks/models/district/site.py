@@ -1,5 +1,6 @@
 """The site file of the `district` model."""
 
+from datetime import date
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -7,12 +8,15 @@ from pydantic import Field, model_validator
 from tasks.horizon import HOUR
 from tasks.site import schema
 from tasks.site.equipment import Connection, Store, require_own_names
-from tasks.site.fields import Efficiency, Name, NonNegative, Positive, Section
+from tasks.site.fields import Efficiency, Fraction, Name, NonNegative, Positive, Section
 from tasks.site.series import Layout
 from tasks.site.solver import Solver
+from tasks.site.tariff import Fuel
 from tasks.site.units import Kind
 
 Place = str | int
+BY_FORECAST = "forecast"
+USUAL_PRECISION = 0.02
 
 
 class Grid(Connection):
@@ -50,11 +54,23 @@ class Feeder(Layout):
 
 class HeatNetwork(Layout):
     nodes: Name
-    """A table of `node`, `heat_load_kw` (or `_mw`), `mass_flow_kg_s`, `supply_min_c`,
-    `supply_max_c`, `return_min_c` and `return_max_c`."""
+    """A table of `node` and `heat_load_kw`, and of what the keys below do not give: `mass_flow_kg_s`,
+    `supply_min_c`, `supply_max_c`, `return_min_c` and `return_max_c`."""
     pipes: Name
-    """A table of `from_node`, `to_node`, `length_m`, `diameter_mm`, `heat_loss_w_per_mk` and
-    `mass_flow_kg_s`."""
+    """A table of `from_node`, `to_node`, `length_m`, `diameter_mm`, `heat_loss_w_per_mk` and,
+    without `design_drop_k`, `mass_flow_kg_s`."""
+    design_drop_k: Positive | None = None
+    """How far a node's listed load cools its water. On a tree with one source, all flows and
+    directions follow from that."""
+    supply_c: tuple[float, float] | None = None
+    """The lowest and highest supply temperature, where the table gives none."""
+    return_c: tuple[float, float] | None = None
+    """The same for the return."""
+    flow: Name | None = None
+    """Sets each day's flow: `forecast` scales it to the day's highest load as a share of the listed
+    loads; or name a `known_ahead` series of the sources' whole flow. By default it is as listed."""
+    min_flow_share: Efficiency = 0.1
+    """The least share of the listed flow with which a day is planned."""
     ground_c: float = 10.0
     """The temperature around the pipes."""
     initial_supply_c: float | None = None
@@ -66,21 +82,26 @@ class HeatNetwork(Layout):
     """Nodes with a load series of their own. The rest share `heat`."""
 
 
-class Unit(Section):
+class Machine(Section):
     name: Name
     """Its name in schedules."""
-    bus: Place
-    """Its bus."""
     node: Place
     """The source node that takes its heat."""
     min_kw: NonNegative = 0.0
-    """Its least electrical power. It is always on."""
+    """Its least electrical power or, for a boiler or a dump, heat. It is on all day."""
     max_kw: Positive
-    """Its greatest electrical power."""
+    """Its greatest."""
     cost_per_kwh: float = 0.0
-    """Fuel and upkeep per kWh of electricity."""
+    """Its cost for each of those kWh, besides any `[fuel]` that it burns."""
     ramp_kw_per_hour: Positive | None = None
     """How fast its power may change."""
+    off_months: list[Annotated[int, Field(ge=1, le=12)]] = []
+    """The months in which it is off."""
+    off_dates: list[tuple[date, date]] = []
+    """The first and last date of other times when it is off, as `[[2025-05-15, 2025-09-20]]`."""
+
+    def is_off(self, day: date) -> bool:
+        return day.month in self.off_months or any(a <= day <= b for a, b in self.off_dates)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -89,9 +110,21 @@ class Unit(Section):
         return self
 
 
+class Unit(Machine):
+    bus: Place | None = None
+    """Its bus, if there is a feeder."""
+
+
+class Boiler(Machine):
+    efficiency: Annotated[float, Field(gt=0, le=1.2)]
+    """Heat out per `[fuel]` in."""
+
+
 class Chp(Unit):
     heat_ratio: Positive
     """Heat per unit of power."""
+    efficiency: Efficiency | None = None
+    """Power out per fuel in. It then burns `[fuel]` at each step's price."""
     min_kvar: float = 0.0
     """Its least reactive power."""
     max_kvar: float = 0.0
@@ -131,8 +164,8 @@ class ActiveStore(Store):
 
 
 class Battery(ActiveStore):
-    bus: Place
-    """Its bus."""
+    bus: Place | None = None
+    """Its bus, if there is a feeder."""
 
 
 class Tank(ActiveStore):
@@ -141,8 +174,8 @@ class Tank(ActiveStore):
 
 
 class Solar(Section):
-    bus: Place
-    """Its bus."""
+    bus: Place | None = None
+    """Its bus, if there is a feeder."""
     series: Name = "pv"
     """The series of its output."""
     share: Positive = 1.0
@@ -162,13 +195,21 @@ class Feedback(Section):
 
 class MonteCarlo(Section):
     samples: Annotated[int, Field(ge=0, le=10_000_000)] = 10_000
-    """How many random days test each plan, up to 10,000,000."""
+    """The most random days of each kind that test a plan, up to 10,000,000."""
+    precision: Fraction | None = None
+    """It stops once the 95% interval of the violation rate is this narrow each way. By default 0.02,
+    or 0 if `samples` is changed."""
     seed: Annotated[int, Field(ge=0)] = 0
     """Their seed."""
     width: NonNegative = 2.0
     """For a method without intervals: how many standard deviations the days spread over."""
     budgets: list[NonNegative] = []
     """More budgets for a `budget` method to try, for the report's curve of cost against risk."""
+
+    @property
+    def wanted_precision(self) -> float:
+        is_usual = self.samples == MonteCarlo.model_fields["samples"].default
+        return USUAL_PRECISION * is_usual if self.precision is None else self.precision
 
 
 class Method(schema.Method):
@@ -177,23 +218,29 @@ class Method(schema.Method):
 
 
 class Site(schema.Site):
-    shortest_step_seconds: ClassVar[int] = 30
+    shortest_step_seconds: ClassVar[int] = 60
     takes_sets: ClassVar[tuple[str, ...]] = ("none", "box", "budget")
 
-    grid: Grid
-    """The connection and its tariff."""
-    feeder: Feeder
-    """The radial distribution feeder."""
+    grid: Grid | None = None
+    """The connection and its tariff. A site with heat alone needs none."""
+    fuel: Fuel | None = None
+    """The fuel of boilers, and of CHP units that give an efficiency."""
+    feeder: Feeder | None = None
+    """The radial distribution feeder. Without it, all stands at one bus."""
     heat_network: HeatNetwork
     """The heat network."""
     chp: list[Chp] = []
     """Back-pressure CHP units."""
     heat_pump: list[HeatPump] = []
     """Heat pumps."""
+    boiler: list[Boiler] = []
+    """Boilers."""
+    heat_dump: list[Machine] = []
+    """Coolers that take heat out at a source."""
     battery: list[Battery] = []
     """Batteries. They take up errors in power; without one, the grid does."""
-    heat_store: Annotated[list[Tank], Field(min_length=1)]
-    """Tanks. They hold their source's outlet temperature, so there must be one."""
+    heat_store: list[Tank] = []
+    """Tanks. They hold their source's outlet temperature. Where there is none, its boilers do."""
     solar: list[Solar] = []
     """Solar plants."""
     feedback: Feedback = Feedback()
@@ -206,28 +253,60 @@ class Site(schema.Site):
 
     @property
     def disturbances(self) -> list[str]:
-        metered = [*self.feeder.metered.values(), *self.heat_network.metered.values()]
+        metered = [
+            *(self.feeder.metered.values() if self.feeder else ()),
+            *self.heat_network.metered.values(),
+        ]
+        power = ["power"] if self.feeder or "power" in self.series else []
         return list(
-            dict.fromkeys(["power", "heat", *metered, *(plant.series for plant in self.solar)])
+            dict.fromkeys([*power, "heat", *metered, *(plant.series for plant in self.solar)])
         )
+
+    @property
+    def machines(self) -> list[Machine]:
+        return [*self.chp, *self.heat_pump, *self.boiler, *self.heat_dump]
+
+    @property
+    def flow_series(self) -> str | None:
+        return None if self.heat_network.flow == BY_FORECAST else self.heat_network.flow
+
+    def optional_series(self) -> list[str]:
+        return ["power"]
 
     def part_of(self, series: str) -> str:
         is_solar = any(plant.series == series for plant in self.solar)
         return "generation, taken off the demand" if is_solar else super().part_of(series)
 
     def needs(self) -> dict[str, Kind]:
-        return dict.fromkeys(self.disturbances, Kind.POWER) | dict.fromkeys(
-            self.grid.series_names(), Kind.PRICE
+        prices = [name for part in (self.grid, self.fuel) if part for name in part.series_names()]
+        flow = {self.flow_series: Kind.FLOW} if self.flow_series else {}
+        return (
+            dict.fromkeys(self.disturbances, Kind.POWER) | dict.fromkeys(prices, Kind.PRICE) | flow
         )
 
     @model_validator(mode="after")
     def _check_plant(self) -> Self:
         require_own_names(
-            [unit.name for unit in (*self.chp, *self.heat_pump)]
-            + [s.name for s in (*self.battery, *self.heat_store)]
+            [unit.name for unit in self.machines]
+            + [s.name for s in (*self.battery, *self.heat_store)],
+            free="boiler",
         )
-        if not self.chp and not self.heat_pump:
-            raise ValueError("nothing makes heat. Add a [[chp]] or a [[heat_pump]]")
+        if not (self.chp or self.heat_pump or self.boiler):
+            raise ValueError("nothing makes heat. Add a [[chp]], a [[heat_pump]] or a [[boiler]]")
+        if not (self.heat_store or self.boiler):
+            raise ValueError(
+                "nothing holds the supply temperature. Add a [[heat_store]] or a [[boiler]]"
+            )
+        if not self.fuel and (self.boiler or any(unit.efficiency for unit in self.chp)):
+            raise ValueError("a unit gives an efficiency, so add [fuel] with its price")
+        if not self.grid and (
+            self.disturbances[0] == "power"
+            or self.chp
+            or self.heat_pump
+            or self.battery
+            or self.solar
+        ):
+            raise ValueError("the site draws or gives power, so add [grid] with its price")
         if HOUR % self.step_seconds or self.step_seconds < 60:
             raise ValueError(
                 "step: the district model needs a step of a minute or more that divides an hour"

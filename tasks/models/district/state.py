@@ -1,19 +1,20 @@
 """What one district plan hands to the next."""
 
-from collections.abc import Sequence
-from typing import TypedDict, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import NotRequired, TypedDict, TypeVar
 
 import numpy as np
 
 from solvers import district as solver
-from solvers.district.pipes import Pipes
+from solvers.arrays import Floats
+from solvers.district.settle import Replay
+from solvers.parts import values_of
 from tasks import plans
 from tasks.horizon import HOUR, Horizon
 from tasks.models.district.site import Method, Site
 from tasks.models.district.tables import initial_water_c
 from tasks.models.gauges import Gauge, Known, Shows, with_levels
 from tasks.models.states import previous_end
-from tasks.plans import Schedule
 
 T = TypeVar("T")
 
@@ -23,6 +24,13 @@ class State(TypedDict):
     unit_kw: dict[str, float | None]
     supply_c: dict[str, list[float]]  # by node: the last steps, as long as the pipes remember
     return_c: dict[str, list[float]]
+    unit_kvar: NotRequired[dict[str, float]]
+    store_kw: NotRequired[dict[str, float]]
+    # For each supply and then each return, its parcels' ends and temperatures. The ends are in
+    # hours at the listed flow, so that they hold at any flow and any step.
+    parcels: NotRequired[list[list[list[float]]]]
+    unseen: NotRequired[list[list[list[float]]]]  # as `solver.Start` has it
+    refill_cost: NotRequired[float]  # that was charged for energy missing from the stores
 
 
 Problem = plans.Problem[Site, solver.District, State, Method]
@@ -39,55 +47,83 @@ def start_state(
         return_c={node: [back] for node in plant.network.nodes},
     )
     ended = previous_end(earlier, horizon) or initial
-    return State(
+    state = State(
         stored_kwh=_if_same_parts(ended.get("stored_kwh", {}), initial["stored_kwh"]),
         unit_kw=_if_same_parts(ended.get("unit_kw", {}), initial["unit_kw"]),
         supply_c=_if_same_parts(ended.get("supply_c", {}), initial["supply_c"]),
         return_c=_if_same_parts(ended.get("return_c", {}), initial["return_c"]),
     )
+    # The rest makes sense only for the same plant.
+    is_same = all(state[key] == ended.get(key) for key in ("stored_kwh", "unit_kw", "supply_c"))
+    return ended.copy() if is_same else state
 
 
 def _if_same_parts(ended: dict[str, T], initial: dict[str, T]) -> dict[str, T]:
     return ended if ended.keys() == initial.keys() else initial
 
 
-def solver_start(problem: Problem) -> solver.Start:
-    plant, state = problem.plant, problem.start
-    unit_kw = [state["unit_kw"][unit.name] for unit in plant.units]
+def solver_start(
+    problem: Problem, plant: solver.District | None = None, share: float = 1.0
+) -> solver.Start:
+    """`plant` is that of the day, at this share of the listed flow."""
+    plant, state = plant or problem.plant, problem.start
     supply, back = (
         np.array([side[node] for node in plant.network.nodes])
         for side in (state["supply_c"], state["return_c"])
     )
     stored = np.array([state["stored_kwh"][store.name] for store in plant.stores])
-    return solver.Start(stored, supply, back, None if None in unit_kw else np.array(unit_kw))
+    steps_per_hour, unseen = (
+        HOUR / problem.horizon.step_seconds / share,
+        np.array(state.get("unseen", ())),
+    )
+    # A unit that has been off starts from the nearest end of its range.
+    ranges = {
+        q: [values_of(plant.units, f"{end}_{q}") for end in ("min", "max")] for q in ("kw", "kvar")
+    }
+    unit_kw, unit_kvar = (
+        _last(state["unit_kw"], plant.units),
+        _last(state.get("unit_kvar", {}), plant.units),
+    )
+    return solver.Start(
+        stored,
+        supply,
+        back,
+        unit_kw=None if unit_kw is None else unit_kw.clip(*ranges["kw"]),
+        unit_kvar=None if unit_kvar is None else unit_kvar.clip(*ranges["kvar"]),
+        store_kw=_last(state.get("store_kw", {}), plant.stores),
+        parcels=[
+            (np.array(ends) * steps_per_hour, np.array(own))
+            for ends, own in state.get("parcels", ())
+        ],
+        unseen=unseen if unseen.shape[1:2] == (len(plant.series),) else None,
+    )
 
 
-def end_state(problem: Problem, values: Schedule) -> State:
-    """A real unit or store stops at its limit, whatever the replay asked of it."""
-    plant = problem.plant
-    memory = len(Pipes(plant.network, problem.horizon.step_seconds / HOUR).links)
+def _last(
+    by_name: Mapping[str, float | None], parts: Sequence[solver.Unit | solver.Store]
+) -> Floats | None:
+    values = [by_name.get(part.name) for part in parts]
+    return None if None in values else np.array(values, dtype=float)
 
-    def recent_c(side: str) -> dict[str, list[float]]:
-        return {
-            node: values[f"node {node}", side][-memory:].tolist() for node in plant.network.nodes
-        }
 
+def end_state(problem: Problem, seen: Replay, share: float) -> State:
+    plant, step_hours = problem.plant, problem.horizon.step_seconds / HOUR
+    last = {key: float(rows[-1, 0]) for key, rows in seen.values.items()}
     return {
-        "stored_kwh": {
-            s.name: float(values[s.name, "stored_kwh"][-1].clip(s.min_kwh, s.capacity_kwh))
-            for s in plant.stores
-        },
-        "unit_kw": {
-            u.name: float(values[u.name, "power_kw"][-1].clip(u.min_kw, u.max_kw))
-            for u in plant.units
-        },
-        "supply_c": recent_c("supply_c"),
-        "return_c": recent_c("return_c"),
+        "stored_kwh": {store.name: last[store.name, "stored_kwh"] for store in plant.stores},
+        "unit_kw": {unit.name: last[unit.output] for unit in plant.units},
+        "supply_c": {node: [last[f"node {node}", "supply_c"]] for node in plant.network.nodes},
+        "return_c": {node: [last[f"node {node}", "return_c"]] for node in plant.network.nodes},
+        "unit_kvar": {unit.name: last[unit.name, "kvar"] for unit in plant.units},
+        "store_kw": {store.name: last[store.name, "power_kw"] for store in plant.stores},
+        "parcels": [
+            [(ends * step_hours * share).tolist(), own.tolist()] for ends, own in seen.parcels
+        ],
     }
 
 
 def gauges(site: Site, plant: solver.District) -> dict[str, Gauge]:
-    """Its units are always on."""
+    """Its units are on or off by the calendar."""
     return {
         s.name: Gauge(Shows.LEVEL, "initial_kwh", (s.name, "stored_kwh"), s.capacity_kwh)
         for s in plant.stores

@@ -8,38 +8,50 @@ import numpy as np
 from solvers import district as solver
 from solvers.errors import PlantError
 from tasks.errors import suggest
-from tasks.models.district.networks import read_feeder, read_heat_network
-from tasks.models.district.site import Battery, Chp, HeatPump, Site, Tank
+from tasks.models.district.networks import one_bus, read_feeder, read_heat_network
+from tasks.models.district.site import (
+    Battery,
+    Boiler,
+    Chp,
+    Grid,
+    HeatPump,
+    Machine,
+    Site,
+    Tank,
+    Unit,
+)
 from tasks.site.equipment import limit
 
 
 def build_plant(site: Site, folder: Path) -> solver.District:
-    feeder, load_kva = read_feeder(folder, site.feeder)
-    network, heat_kw = read_heat_network(folder, site.heat_network)
-    series = site.disturbances
-    bus_load = _shares(load_kva, feeder.buses, site.feeder.metered, "power", series)
+    feeder, load_kva = read_feeder(folder, site.feeder) if site.feeder else one_bus()
+    sources = {str(machine.node) for machine in site.machines}
+    network, heat_kw = read_heat_network(folder, site.heat_network, sources)
+    series, grid = site.disturbances, site.grid or Grid(buy=0.0)
+    bus_load = np.zeros((1, len(series)), complex)
+    if "power" in series:
+        metered = site.feeder.metered if site.feeder else {}
+        bus_load = _shares(load_kva, feeder.buses, metered, "power", series)
     for plant in site.solar:
-        bus_load[_place("solar", "bus", plant.bus, feeder.buses), series.index(plant.series)] -= (
-            plant.share
-        )
+        bus_load[_bus("solar", plant.bus, feeder), series.index(plant.series)] -= plant.share
     node_load = _shares(heat_kw, network.nodes, site.heat_network.metered, "heat", series).real
     for node in np.flatnonzero(node_load.any(axis=1) & (network.load_kg_s == 0)):
         raise PlantError(f"node {network.nodes[node]} has a series but no flow of its own")
-    units: list[Chp | HeatPump] = [*site.chp, *site.heat_pump]
     stores: list[Battery | Tank] = [*site.battery, *site.heat_store]
     return solver.District(
         feeder,
         network,
-        tuple(_unit(unit, feeder, network) for unit in units),
+        tuple(_unit(unit, feeder, network) for unit in site.machines),
         tuple(_store(store, feeder, network) for store in stores),
         tuple(series),
         bus_load,
         node_load,
         final_supply_c=initial_water_c(site, network)[0],
-        import_kw=limit(site.grid.max_import_kw),
-        export_kw=limit(site.grid.max_export_kw),
-        grid_kvar=limit(site.grid.max_kvar),
+        import_kw=limit(grid.max_import_kw),
+        export_kw=limit(grid.max_export_kw),
+        grid_kvar=limit(grid.max_kvar),
         weights=tuple(site.feedback.model_dump().values()),
+        listed_heat_kw=float(heat_kw.sum()) if site.heat_network.flow else 0.0,
     )
 
 
@@ -77,18 +89,35 @@ def _place(owner: str, kind: str, name: object, places: Sequence[str]) -> int:
     return places.index(str(name))
 
 
-def _source(part: Chp | HeatPump | Tank, network: solver.HeatNetwork) -> int:
+def _source(part: Machine | Tank, network: solver.HeatNetwork) -> int:
     sources = [name for name, flow in zip(network.nodes, network.source_kg_s, strict=True) if flow]
     return network.nodes.index(sources[_place(part.name, "source node", part.node, sources)])
 
 
-def _unit(unit: Chp | HeatPump, feeder: solver.Feeder, network: solver.HeatNetwork) -> solver.Unit:
-    figures = unit.model_dump(exclude={"bus", "node", "cop"}, exclude_none=True)
+def _bus(owner: str, bus: object, feeder: solver.Feeder) -> int:
+    if len(feeder.buses) == 1:
+        return 0
+    if bus is None:
+        raise PlantError(f"{owner}: 'bus' is missing. Add it")
+    return _place(owner, "bus", bus, feeder.buses)
+
+
+def _unit(unit: Machine, feeder: solver.Feeder, network: solver.HeatNetwork) -> solver.Unit:
+    apart = {"bus", "node", "cop", "efficiency", "off_months", "off_dates"}
+    figures = unit.model_dump(exclude=apart, exclude_none=True)
     if isinstance(unit, HeatPump):
         figures |= {"is_pump": True, "heat_ratio": unit.cop}
-    return solver.Unit(
-        bus=_place(unit.name, "bus", unit.bus, feeder.buses), node=_source(unit, network), **figures
-    )
+    if isinstance(unit, Chp | Boiler) and unit.efficiency:
+        figures["fuel_per_kwh"] = 1 / unit.efficiency
+    if isinstance(unit, Unit):
+        figures["bus"] = _bus(unit.name, unit.bus, feeder)
+    else:
+        figures |= {
+            "bus": 0,
+            "has_power": False,
+            "heat_ratio": 1.0 if isinstance(unit, Boiler) else -1.0,
+        }
+    return solver.Unit(node=_source(unit, network), **figures)
 
 
 def _store(
@@ -103,9 +132,7 @@ def _store(
         )
     holds_heat = isinstance(store, Tank)
     place = (
-        _source(store, network)
-        if isinstance(store, Tank)
-        else _place(store.name, "bus", store.bus, feeder.buses)
+        _source(store, network) if isinstance(store, Tank) else _bus(store.name, store.bus, feeder)
     )
     figures = {"final_kwh": store.start_kwh} | store.model_dump(
         exclude={"bus", "node", "initial_kwh"}, exclude_none=True
