@@ -4,12 +4,21 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+from benchmarks import destest
 from benchmarks.district import DAY, example
 from benchmarks.measure import HEDGEWATT, SHARED, markdown
 from solvers import district
 from tasks.models.examples import write_example
 from warehouse.queries import query
 
+HEAT_WIDTHS = (2, 3, 4)
+MONTH_TITLES = (
+    "Days settled",
+    "Days failed",
+    "Days with a violation",
+    "Violations a day",
+    "Cost a day",
+)
 METHODS = {
     "Deterministic": ("nominal", "lqr"),
     "RO-Fix": ("box", "ro-fix"),
@@ -38,38 +47,44 @@ def table_three(step, samples):
             )
 
 
-def winter_month():
+def flensburg(first, last, heat_width, methods):
     with tempfile.TemporaryDirectory() as folder:
         path = write_example("district", Path(folder), DAY)
-        path.write_text(
-            (Path(__file__).parent / "sites/flensburg.toml")
-            .read_text()
-            .replace("DATA/", f"{SHARED}/data/")
-        )
-        subprocess.run(
-            [HEDGEWATT, "backfill", path, "--from=2016-12-01", "--to=2016-12-30", "--no-prefect"],
-            stdout=subprocess.DEVNULL,
-            check=False,
-        )
+        text = (Path(__file__).parent / "sites/flensburg.toml").read_text()
+        text = text.replace("DATA/", f"{SHARED}/data/").replace("heat = 2", f"heat = {heat_width}")
+        path.write_text(text)
+        words = [HEDGEWATT, "backfill", path, "--from", first, "--to", last, "--no-prefect"]
+        words += [f"--method={method}" for method in methods]
+        subprocess.run(words, stdout=subprocess.DEVNULL, check=False)
         rows = query(
             path.with_name("hedgewatt.duckdb"),
             "SELECT method, count(realised_cost), count(*) FILTER (status = 'failed'), "
             "count(*) FILTER (violations > 0), "
             "round(avg(violations), 1), round(avg(realised_cost))::INT FROM plans GROUP BY ALL ORDER BY ALL",
         )
-    return zip(*rows.to_pydict().values(), strict=True)
+    return list(zip(*rows.to_pydict().values(), strict=True))
+
+
+def winter_tables():
+    """The heat's width is the least that leaves November at most two bad days, or else the best tried."""
+    tried = []
+    for width in HEAT_WIDTHS:
+        tried += [
+            (width, *row[1:]) for row in flensburg("2016-11-01", "2016-11-30", width, ["box"])
+        ]
+        if tried[-1][2] + tried[-1][3] <= 2:
+            break
+    chosen = min(tried, key=lambda row: row[2] + row[3])[0]
+    yield markdown(("Heat's width in November", *MONTH_TITLES), tried)
+    december = flensburg(
+        "2016-12-01", "2016-12-30", chosen, ["nominal", "box", "budget", "hindsight"]
+    )
+    yield markdown((f"December, at {chosen}", *MONTH_TITLES), december)
 
 
 def tables():
     header = "Step", "Method", "Days", "Nominal", "Expected", "Greatest", "Least", "Violated"
     yield markdown(header, [*table_three("1h", 100_000), *table_three("5m", 10_000)])
     if SHARED.is_dir():
-        header = (
-            "Method",
-            "Days settled",
-            "Days failed",
-            "Days with a violation",
-            "Violations a day",
-            "Cost a day",
-        )
-        yield markdown(header, winter_month())
+        yield from winter_tables()
+        yield markdown(destest.HEADER, destest.rows())
