@@ -134,7 +134,7 @@ def test_a_sweep_equals_editing_the_file_and_leaves_the_site_alone(microgrid, tm
 @pytest.mark.parametrize(
     ("assignment", "said"),
     [
-        ("unit.cpH.count=1", "Did you mean 'chp'"),
+        ("unit.cpH.count=1", "Choose from '1', 'chp'"),
         ("grid.surchage=1", "Did you mean 'surcharge'"),
         ("method.dro.uncertainty.radius=-1", "greater"),
         ("unit.count=1", "which entry"),

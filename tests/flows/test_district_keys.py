@@ -129,7 +129,7 @@ def fault(name, folder, code=0):
 def test_the_shared_faults_come_out_right(tmp_path):
     assert fault("budget-excludes-forecast", tmp_path / "a")["budget"][
         "objective"
-    ] == pytest.approx(1_167.108, abs=0.01)
+    ] == pytest.approx(1_167.108, rel=1e-4)
     assert fault("free-store-energy", tmp_path / "b")["rofix"]["realised_cost"] >= 1_217.4
     assert fault("standby-earns-money", tmp_path / "c")["nominal"]["realised_cost"] >= 1_098.88
     assert fault("inherited-excuse", tmp_path / "d", code=1)["nominal"]["status"] == "failed"

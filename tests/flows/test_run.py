@@ -197,7 +197,7 @@ def test_one_method_short_of_history_does_not_lose_the_others(site):
             "site.toml",
             r"method.box.uncertainty.width: should be greater",
         ),
-        ('kind = "box"', 'kind = "bx"', "site.toml", r"Did you mean 'box'"),
+        ('kind = "box"', 'kind = "bx"', "site.toml", r"Choose from .*'box'"),
         (
             'step = "1h"',
             'step = "7m"',
@@ -213,7 +213,7 @@ def test_one_method_short_of_history_does_not_lose_the_others(site):
             'initially = "off"',
             'initially = "of"',
             "site.toml",
-            r"turbine.initially: .*Did you mean 'off'",
+            r"turbine.initially: .*Choose from .*'off'",
         ),
         ("table.csv", "gone.csv", "site.toml", r"gone.csv cannot be read"),
         (
