@@ -66,16 +66,16 @@ def flensburg(first, last, heat_width, methods):
 
 
 def winter_tables():
-    """The heat's width is the least that leaves November at most two bad days, or else the best tried."""
+    """The heat's width is the least that leaves late November no bad day, or else the best tried."""
     tried = []
     for width in HEAT_WIDTHS:
         tried += [
-            (width, *row[1:]) for row in flensburg("2016-11-01", "2016-11-30", width, ["box"])
+            (width, *row[1:]) for row in flensburg("2016-11-20", "2016-11-30", width, ["box"])
         ]
-        if tried[-1][2] + tried[-1][3] <= 2:
+        if tried[-1][2] + tried[-1][3] == 0:
             break
     chosen = min(tried, key=lambda row: row[2] + row[3])[0]
-    yield markdown(("Heat's width in November", *MONTH_TITLES), tried)
+    yield markdown(("Heat's width, 20 to 30 November", *MONTH_TITLES), tried)
     december = flensburg(
         "2016-12-01", "2016-12-30", chosen, ["nominal", "box", "budget", "hindsight"]
     )

@@ -62,6 +62,21 @@ def test_a_boiler_heats_a_tree_whose_flows_follow_from_its_loads(village):
     assert "return_c" in said
 
 
+def test_letting_the_network_go_cold_never_pays(village):
+    village.edit('flow = "forecast"', ""), village.edit("[30, 60]", "[39, 70]")
+    village.edit("[70, 80]", "[72, 80]")
+    village.set("2025-04-01", heat=750)
+    found = village.run("2025-04-01", "--method=nominal", "--method=hindsight")
+    assert found["nominal"]["violations"] > found["hindsight"]["violations"]
+    assert found["nominal"]["realised_cost"] > found["hindsight"]["realised_cost"]
+
+
+def test_loads_listed_in_megawatts_give_no_plan(village):
+    village.edit("400\nb,200", "0.4\nb,0.2", "nodes.csv")
+    said = cli("run", village.path, "--date=2025-04-01", "--no-prefect", code=1).stderr
+    assert "cannot carry a heat load" in " ".join(said.split())
+
+
 def test_a_chp_at_one_bus_dumps_heat_and_is_off_for_the_season(village):
     village.add(
         '[grid]\nbuy = 1\nsell = 1\n[[heat_dump]]\nname = "cooler"\nnode = "plant"\nmax_kw = 500'

@@ -21,7 +21,7 @@ from tasks.models.district.schedule import (
     policy_in,
     to_schedule,
 )
-from tasks.models.district.season import flow_share, plant_of_the_day
+from tasks.models.district.season import flow_share, plant_of_the_day, require_enough_flow
 from tasks.models.district.state import Problem, State, end_state, solver_start
 from tasks.plans import (
     FEASIBLE,
@@ -40,6 +40,7 @@ def solve(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
     mean, limits = uncertainty.forecast.mean, problem.site.solver.limits()
     share = flow_share(problem, mean, uncertainty.upper or mean)
     plant, outlook = plant_of_the_day(problem, share), outlook_of(problem, uncertainty)
+    require_enough_flow(plant, mean)
     start = solver_start(problem, plant, share)
     found = solver.plan(plant, outlook, start, limits, problem.method.feedback)
     schedule = to_schedule(plant, found.nominal)
