@@ -14,7 +14,7 @@ quick: lint
 	$(BIN)/python -m pytest -q -n 2 -m "not slow"
 
 test: .venv/.development
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	$(BIN)/python -m pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.development
 	$(BIN)/ruff check .

@@ -53,3 +53,9 @@ def unencoded_pictures(request, monkeypatch):
     """Every panel is drawn, but only tests marked `pictures` wait for it to be laid out."""
     if not request.node.get_closest_marker("pictures"):
         monkeypatch.setattr("tasks.report.charts.image_of", lambda *_: b"<svg></svg>")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files start first, so that no worker is left alone with one at the end."""
+    longest = ("test_serve.py", "test_resilience.py")
+    items.sort(key=lambda item: (item.path.name not in longest, "flows" not in item.path.parts))
