@@ -3,9 +3,20 @@
 from solvers.commitment import Status
 from solvers.highs import Limits
 from solvers.hydrothermal.audit import audit
-from solvers.hydrothermal.dispatch import plan
+from solvers.hydrothermal.course import joined, relaxed_course
+from solvers.hydrothermal.dispatch import plan, plan_expected
 from solvers.hydrothermal.inflows import Band, InflowSet
-from solvers.hydrothermal.plant import Dispatch, Lines, Plan, Reservoir, Start, System, Unit, Week
+from solvers.hydrothermal.plant import (
+    Dispatch,
+    Lines,
+    Market,
+    Plan,
+    Reservoir,
+    Start,
+    System,
+    Unit,
+    Week,
+)
 from solvers.hydrothermal.settle import settle
 
 __all__ = [
@@ -14,6 +25,7 @@ __all__ = [
     "InflowSet",
     "Limits",
     "Lines",
+    "Market",
     "Plan",
     "Reservoir",
     "Start",
@@ -22,6 +34,9 @@ __all__ = [
     "Unit",
     "Week",
     "audit",
+    "joined",
     "plan",
+    "plan_expected",
+    "relaxed_course",
     "settle",
 ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.arrays import Floats
 from solvers.commitment_audit import broken_ramps, broken_times, outside
-from solvers.hydrothermal.plant import MM3_PER_HOUR, Dispatch, Start, System, Week
+from solvers.hydrothermal.plant import MM3_PER_HOUR, Dispatch, Market, Start, System, Week
 
 SLACK = 1e-3  # MW, m3/s or Mm3
 
@@ -33,10 +33,15 @@ def audit(
             np.tile(unit.max_mw * is_on, 2),
             SLACK,
         )
-    found += outside("the load shed", dispatch.shed_mw, 0, week.load_mw.clip(min=0), SLACK)
+    loads = np.outer(system.load_share, week.load_mw).clip(min=0)
+    for shed, load in zip(_shed_by_bus(system, dispatch), loads, strict=True):
+        found += outside("the load shed", shed, 0, load, SLACK)
+    market = system.market or Market(max_sell_mw=0, max_buy_mw=0)
+    sold = np.broadcast_to(dispatch.sold_mw, week.hours.shape)
+    found += outside("the sale", sold, -market.max_buy_mw, market.max_sell_mw, SLACK)
     found += outside(
         "the supply",
-        dispatch.power_mw.sum(axis=0) + dispatch.shed_mw,
+        dispatch.power_mw.sum(axis=0) + dispatch.shed_mw - sold,
         week.load_mw,
         week.load_mw,
         SLACK,
@@ -48,10 +53,18 @@ def audit(
     return found
 
 
+def _shed_by_bus(system: System, dispatch: Dispatch) -> Floats:
+    if dispatch.bus_shed_mw is None:
+        return np.outer(system.load_share.clip(min=0), dispatch.shed_mw)
+    return dispatch.bus_shed_mw
+
+
 def line_flows(system: System, week: Week, dispatch: Dispatch) -> Floats:
     """From the buses' angles."""
     lines = system.lines
-    injected = -np.outer(system.load_share, week.load_mw - dispatch.shed_mw)
+    injected = _shed_by_bus(system, dispatch) - np.outer(system.load_share, week.load_mw)
+    if system.market:
+        injected[system.market.bus] -= dispatch.sold_mw
     np.add.at(injected, [unit.bus for unit in system.units], dispatch.power_mw)
     stiffness = np.zeros((len(injected), len(injected)))
     for start, end, reactance in zip(lines.start, lines.end, lines.reactance, strict=True):
@@ -77,6 +90,8 @@ def _broken_units(system: System, week: Week, dispatch: Dispatch, start: Start) 
                 [slope * flow + intercept * is_on for slope, intercept in unit.curve], axis=0
             )
             yield from outside(f"{unit.name}'s output for its water", power, 0, possible, SLACK)
+            unused = (possible - power) * (flow > unit.min_flow_m3s + SLACK)
+            yield from outside(f"{unit.name}'s unused flow", unused.clip(min=0), 0, 0, SLACK)
             yield from outside(
                 f"{unit.name}'s flow",
                 flow,
@@ -99,9 +114,12 @@ def _broken_water(system: System, week: Week, dispatch: Dispatch, start: Start) 
             history = np.r_[np.zeros(reservoir.travel_steps), earlier, own]
             net[reservoir.downstream] += history[len(earlier) : len(earlier) + len(own)]
     due = start.level_mm3[:, None] + np.cumsum(net * week.hours * MM3_PER_HOUR, axis=1)
-    for reservoir, level, own, spill in zip(
-        system.reservoirs, dispatch.level_mm3, due, dispatch.spill_m3s, strict=True
+    for reservoir, level, own, spill, release in zip(
+        system.reservoirs, dispatch.level_mm3, due, dispatch.spill_m3s, released, strict=True
     ):
+        will_be_empty = np.minimum.accumulate(level[::-1])[::-1] <= reservoir.min_mm3 + SLACK
+        owed = np.where(will_be_empty, 0.0, reservoir.min_release_m3s)
+        yield from outside(f"the release of {reservoir.name}", release, owed, np.inf, SLACK)
         yield from outside(f"the water balance of {reservoir.name}", level, own, own, SLACK)
         yield from outside(
             f"the level of {reservoir.name}", level, reservoir.min_mm3, reservoir.max_mm3, SLACK

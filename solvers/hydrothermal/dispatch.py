@@ -1,4 +1,4 @@
-"""The two-stage robust plan, (1)."""
+"""The two-stage robust plan, (1), and its counterpart over scenarios."""
 
 import logging
 import time
@@ -10,7 +10,7 @@ from solvers.arrays import Floats
 from solvers.errors import InfeasibleError, TimeLimitError
 from solvers.highs import Limits
 from solvers.hydrothermal.inflows import InflowSet
-from solvers.hydrothermal.masters import Benders, ColumnsAndRows
+from solvers.hydrothermal.masters import Average, Benders, ColumnsAndRows
 from solvers.hydrothermal.plant import Dispatch, Plan, Start, System, Week
 from solvers.hydrothermal.recourse import Outcome, Recourse, starting_inflows
 from solvers.parts import column_of
@@ -33,31 +33,69 @@ def plan(
     At the time limit, this returns the best plan that breaks no limit.
     """
     search = Search(system, week, inflows, start, limits or Limits(gap=0.005))
-    master = (
-        Benders(system, week, start)
-        if algorithm == "benders"
-        else ColumnsAndRows(system, week, start, search.starts[0])
-    )
+    kind = Benders if algorithm == "benders" else ColumnsAndRows
+    master = kind(system, week, start, search.starts[0])
     with suppress(TimeLimitError):
         search.run(master)
     if search.best is None and search.broken:
         raise InfeasibleError(f"no plan keeps every limit: {search.broken}")
     if search.best is None:
         raise TimeLimitError("no plan was found in time. Raise [solver] time_limit")
-    decision, dispatch = search.best
+    decision, worst = search.best
     lowest = inflows.envelope[0] if isinstance(inflows, InflowSet) else inflows
+    return _finished(search, master, decision, worst.cost, worst.inflow_m3s, lowest)
+
+
+def plan_expected(
+    system: System,
+    week: Week,
+    inflows: Floats,
+    probabilities: Floats,
+    start: Start,
+    limits: Limits | None = None,
+) -> Plan:
+    """The least mean cost over inflows by [scenario, series, step]. It shows the first's dispatch."""
+    search = Search(system, week, inflows[0], start, limits or Limits(gap=0.005))
+    master, best = Average(system, week, start, inflows, probabilities), None
+    with suppress(TimeLimitError):
+        for decision, floor, cost in master.proposals(search.limits):
+            if cost < search.lowest:
+                best, search.lowest = decision, cost
+            if search.ends_round(floor):
+                break
+    if best is None:
+        raise TimeLimitError("no plan was found in time. Raise [solver] time_limit")
+    search.recourse.watch(master.lines)
+    found = _finished(search, master, best, search.lowest, inflows[0], inflows.min(axis=0))
+    if found.dispatch.broken:
+        raise InfeasibleError(f"no plan keeps every limit: {found.dispatch.broken[0]}")
+    return found
+
+
+def _finished(
+    search: "Search",
+    master: ColumnsAndRows,
+    decision: Floats,
+    objective: float,
+    shown: Floats,
+    lowest: Floats,
+) -> Plan:
+    """With its dispatch for the `shown` inflow, and its ceiling from the `lowest`."""
+    system, recourse = master.system, search.recourse
     is_on, _, _, output, down, up = decision
     least_mw = column_of(system.units, "min_mw") * is_on
+    dispatch = recourse.thriftiest(decision, shown)
+    ceiling = objective if lowest is shown else recourse.cost(decision, lowest).dispatch.cost
     return Plan(
         dispatch=dispatch,
         lowest_mw=least_mw + (output - down).clip(min=0),
         highest_mw=least_mw + output + up,
-        objective=dispatch.cost,
-        bound=min(search.bound, dispatch.cost),
-        ceiling=max(search.recourse.cost(decision, lowest).dispatch.cost, dispatch.cost),
-        is_optimal=search.limits.is_closed(dispatch.cost, search.bound),
+        objective=objective,
+        bound=min(search.bound, objective),
+        ceiling=max(ceiling, objective),
+        is_optimal=search.limits.is_closed(objective, search.bound),
         rounds=search.rounds,
-        binding_lines=[system.lines.names[line] for line in sorted(search.recourse.lines)],
+        binding_lines=[system.lines.names[line] for line in sorted(recourse.lines)],
         programme=master.programme,
     )
 
@@ -78,26 +116,28 @@ class Search:
         self.best: tuple[Floats, Dispatch] | None = None
         self.rounds: list[tuple[float, float, float]] = []
 
-    def run(self, master: Benders | ColumnsAndRows) -> None:
+    def run(self, master: ColumnsAndRows) -> None:
         for decision, floor, expected in master.proposals(self.limits):
             self.bound, news = max(self.bound, floor), []
             if decision is not None:
                 self.recourse.watch(master.lines)
                 news = self._surprises(decision, expected)
-                if news and isinstance(master, ColumnsAndRows):
+                if news and _is_whole(decision):
                     self._repair(decision, news)
-            self.rounds.append((time.monotonic() - self.limits.began, self.bound, self.lowest))
-            log.info(
-                "Round %d: lower bound %.2f, best cost %.2f",
-                len(self.rounds),
-                self.bound,
-                self.lowest,
-            )
-            if self.limits.is_closed(self.lowest, self.bound):
+            if self.ends_round(floor):
                 return
             master.watch(self.recourse.lines)
             if decision is not None and news:
                 master.learn(decision, news)
+
+    def ends_round(self, floor: float) -> bool:
+        """Record both bounds, and say whether they have met."""
+        self.bound = max(self.bound, floor)
+        self.rounds.append((time.monotonic() - self.limits.began, self.bound, self.lowest))
+        log.info(
+            "Round %d: lower bound %.2f, best cost %.2f", len(self.rounds), self.bound, self.lowest
+        )
+        return self.limits.is_closed(self.lowest, self.bound)
 
     def _surprises(self, decision: Floats, expected: float) -> list[Outcome]:
         """The inflows found under which a decision costs more than expected, worst first."""
@@ -106,7 +146,7 @@ class Search:
         else:
             outcomes = [self.recourse.cost(decision, self.inflows)]
         worst = outcomes[0].dispatch
-        if np.array_equal(decision[0], decision[0].round()):  # a relaxed commitment is no plan
+        if _is_whole(decision):
             self.lowest = min(self.lowest, worst.cost)
             if worst.broken:
                 self.broken = worst.broken[0]
@@ -135,3 +175,8 @@ class Search:
                 return
             if self.best and before - news[0].dispatch.cost < LEAST_GAIN * (before - self.bound):
                 return  # reserve alone will not close the gap
+
+
+def _is_whole(decision: Floats) -> bool:
+    """A relaxed commitment is no plan."""
+    return np.array_equal(decision[0], decision[0].round())

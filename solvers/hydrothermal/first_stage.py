@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import Integers
-from solvers.commitment import Commitment, add_commitment
+from solvers.commitment import Commitment, add_commitment, keeping_times
 from solvers.hydrothermal.plant import Start, System, Week
 from solvers.parts import column_of
 from solvers.programme import Programme, Term
@@ -50,4 +50,18 @@ def add_first_stage(programme: Programme, system: System, week: Week, start: Sta
         np.array([commitment.on, commitment.start, commitment.stop, output, down, up])
     )
     programme.charge(*stage.costs(system, week))
+    _keep_available(programme, commitment, system, week, start)
     return stage
+
+
+def _keep_available(
+    programme: Programme, commitment: Commitment, system: System, week: Week, start: Start
+) -> None:
+    """Off would cost the same on the planned inflow, and waste any other."""
+    always = np.ones(len(week.hours), dtype=bool)
+    for number, (unit, before) in enumerate(zip(system.units, start.units, strict=True)):
+        if unit.idles_for_nothing:
+            programme.upper[commitment.stop[number]] = 0
+            if not unit.start_cost:
+                soonest = keeping_times(always, unit, before, week.hours)
+                programme.lower[commitment.on[number]] = soonest

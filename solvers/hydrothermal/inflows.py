@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers.arrays import Floats, Integers
+from solvers.errors import InfeasibleError
 from solvers.highs import INTERIOR, PRIMAL, extremes, solve
 from solvers.programme import ABSENT, Programme, Term
 
@@ -58,6 +59,18 @@ class InflowSet:
 
     def holds(self, inflow: Floats) -> bool:
         return all(band.holds(inflow) for band in self.bands)
+
+    def covers(self, inflow: Floats) -> bool:
+        """Whether the set holds an inflow that is nowhere wetter. More water never costs more."""
+        programme, columns, _ = self._build()
+        period = self.bands[0].period
+        means = np.array([np.bincount(period, row) for row in inflow]) / np.bincount(period)
+        programme.upper[columns] = means[:, period] + TOLERANCE
+        try:
+            solve(programme)
+        except InfeasibleError:
+            return False
+        return True
 
     def widened(self) -> tuple["InflowSet", float]:
         """The least wider set that is not empty, and by how much each radius grew."""

@@ -1,4 +1,4 @@
-"""The two master problems. Each proposes a first stage with a lower bound, and learns from outcomes."""
+"""The master problems. Each proposes a first stage with a lower bound, and learns from outcomes."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -49,7 +49,7 @@ class ColumnsAndRows(Master):
         """Cheap steps first: the full search over commitments is seldom needed."""
         relaxed, gap = self._linear(limits), limits.gap
         bound, solution = relaxed.objective, self._rounded_plan(limits, relaxed)
-        rounded_for = 1  # inflows
+        rounded_for = len(self.stages)  # inflows
         while True:
             known = len(self.stages)
             yield solution[self.first.columns], bound, solution.objective
@@ -133,12 +133,16 @@ class ColumnsAndRows(Master):
         for line in sorted(self.lines):
             stage.add_line(line)
         if self.stages:
-            self.excess_rows.append(
-                self.programme.rows("excess cost", 1, (-1, self.theta), upper=0)
-            )
-            self._add_terms(self.excess_rows[-1], self.stages[0].costs, -1)
+            self._add_excess_row()
         self.stages.append(stage)
         self._charge(len(self.stages) - 1, stage.costs)
+
+    def _add_excess_row(self, constant: float = 0.0) -> np.ndarray:
+        """Theta is at least this, plus what is added to the row, less the first inflow's cost."""
+        row = self.programme.rows("excess cost", 1, (-1, self.theta), upper=-constant / self.unit)
+        self._add_terms(row, self.stages[0].costs, -1)
+        self.excess_rows.append(row)
+        return row
 
     def _charge(self, number: int, costs: list[Term]) -> None:
         """The first inflow's cost is in the objective, and theta is any other's excess over it.
@@ -158,36 +162,47 @@ class ColumnsAndRows(Master):
         )
 
 
-class Benders(Master):
-    """The paper's method: each bad inflow brings one cut, (10a)."""
+class Benders(ColumnsAndRows):
+    """The paper's method: each bad inflow brings one cut, (10a).
+
+    The driest inflow's dispatch stays in the master. On cuts alone, which know nothing of the
+    load, its proposals swing between extremes for thousands of rounds.
+    """
 
     def proposals(self, limits: Limits) -> Iterator[Proposal]:
-        """The first cuts come from the relaxation, where each costs far less."""
-        self.programme.upper[self.first.columns[4]] = 0  # output and room above it give every range
-        is_relaxed = True
+        """After a first plan, the cuts come from the relaxation, where each costs far less."""
+        relaxed = self._linear(limits)
+        solution = self._rounded_plan(limits, relaxed)
+        yield solution[self.first.columns], relaxed.objective, solution.objective
+        cuts = -1
+        while cuts < len(self.excess_rows) and limits.seconds_left > limits.seconds / 2:
+            cuts, relaxed = len(self.excess_rows), self._linear(limits)
+            yield relaxed[self.first.columns], relaxed.objective, relaxed.objective
         while True:
-            cuts = len(self.programme.row_lower)
-            solution = solve(
-                self.programme,
-                limits.with_gap(limits.gap / 2),
-                relax=is_relaxed,
-                **WITHOUT_HEURISTICS,
-            )
+            solution = self._mixed(limits.with_gap(limits.gap / 2), solution)
             yield solution[self.first.columns], solution.bound, solution.objective
-            is_relaxed &= (
-                len(self.programme.row_lower) > cuts and limits.seconds_left > limits.seconds / 2
-            )
 
     def learn(self, decision: Floats, outcomes: list[Outcome]) -> None:
-        outcome = outcomes[0]
-        columns = self.first.columns
-        own = self.programme.cost[columns]
-        slope = outcome.by_decision - own
-        value = outcome.dispatch.cost - (own * decision).sum()
-        cut = (-slope[..., None] / self.unit, columns[..., None])
-        self.programme.rows(
-            "cut", 1, (1, self.theta), cut, lower=(value - (slope * decision).sum()) / self.unit
-        )
+        worst, slope = outcomes[0].dispatch, outcomes[0].by_decision
+        row = self._add_excess_row(worst.cost - float((slope * decision).sum()))
+        self._add_terms(row, [(slope, self.first.columns)], 1)
+        self._add_terms(row, self.first.costs(self.system, self.week), -1)  # already paid for
 
-    def watch(self, lines: set[int]) -> bool:
-        return False  # lines reach this master through its cuts
+
+class Average(ColumnsAndRows):
+    """One dispatch for each scenario, weighed by its probability."""
+
+    def __init__(
+        self, system: System, week: Week, start: Start, inflows: Floats, probabilities: Floats
+    ) -> None:
+        self.probabilities = probabilities
+        super().__init__(system, week, start, inflows[0])
+        for inflow in inflows[1:]:
+            self._add_inflow(inflow)
+
+    def _add_excess_row(self, constant: float = 0.0) -> np.ndarray:
+        return np.zeros(0, dtype=np.int64)  # no scenario is singled out as the worst
+
+    def _charge(self, number: int, costs: list[Term]) -> None:
+        weight = self.probabilities[number]
+        self.programme.charge(*((weight * np.asarray(price), columns) for price, columns in costs))

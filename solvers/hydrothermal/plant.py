@@ -10,6 +10,7 @@ from solvers.commitment import Status
 from solvers.programme import Programme
 
 MM3_PER_HOUR = 0.0036  # of one m3/s
+ADDED = {"is_added": True}  # at its default, such a field leaves a plant's fingerprint alone
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,13 @@ class Unit:
     min_flow_m3s: float = 0.0
     max_flow_m3s: float = np.inf
 
+    @property
+    def idles_for_nothing(self) -> bool:
+        """Whether it can be on without output, fuel or water."""
+        sign = 1 if self.reservoir is None else -1
+        has_no_load_use = any(sign * intercept > 0 for _, intercept in self.curve)
+        return not (self.min_mw or self.min_flow_m3s or self.cost_per_hour or has_no_load_use)
+
 
 @dataclass(frozen=True)
 class Reservoir:
@@ -46,6 +54,15 @@ class Reservoir:
     final_mm3: float
     downstream: int | None = None
     travel_steps: int = 0
+    min_release_m3s: float = field(default=0.0, metadata=ADDED)
+    water_value: float = field(default=0.0, metadata=ADDED)  # per Mm3 left at the week's end
+
+
+@dataclass(frozen=True)
+class Market:
+    bus: int = 0
+    max_sell_mw: float = np.inf
+    max_buy_mw: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -69,6 +86,7 @@ class System:
     inflow_share: Floats  # [reservoir, series]
     shed_price: float  # per MWh
     level_price: float  # per Mm3 that a reservoir ends below its target
+    market: Market | None = field(default=None, metadata=ADDED)
 
 
 @dataclass(frozen=True)
@@ -82,6 +100,7 @@ class Start:
 class Week:
     hours: Floats
     load_mw: Floats
+    price: Floats | float = 0.0  # the market's, per MWh
 
 
 @dataclass(frozen=True)
@@ -97,6 +116,9 @@ class Dispatch:
     shed_mw: Floats
     cost: float = np.nan
     broken: tuple[str, ...] = ()  # limits that this inflow forces the system to break
+    bus_shed_mw: Floats | None = None  # by default `shed_mw` is shared like the load
+    sold_mw: Floats | float = 0.0  # negative when buying
+    water_credit: float = 0.0  # the worth of the water gained, which `cost` has deducted
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,22 @@
 """The cost of a fixed first stage under any inflow, and the search for its worst one, (9)."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solvers.arrays import Floats
-from solvers.highs import solve
+from solvers.highs import PRIMAL, Solution, solve
 from solvers.hydrothermal.first_stage import FirstStage
 from solvers.hydrothermal.inflows import InflowSet
 from solvers.hydrothermal.plant import Dispatch, Start, System, Week
 from solvers.hydrothermal.second_stage import EMERGENCY_FACTOR, SecondStage
 from solvers.hydrothermal.topology import productivity
 from solvers.parts import column_of
-from solvers.programme import Programme
+from solvers.programme import Programme, typical_size
 
 MOST_TURNS = 20
+NEGLIGIBLE = 1e-7  # of a typical cost: the solver's own tolerance
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Recourse:
             np.zeros((len(system.series), len(week.hours))),
         )
         programme.charge(*self.first.costs(system, week), *self.stage.costs)
-        # Benders' master knows no ramps, so its ranges may be out of a unit's reach.
+        # A relaxed or a given commitment may have ranges that are out of a unit's reach.
         self.strayed = programme.variables(
             "strayed",
             self.first.columns[4:].shape,
@@ -51,21 +53,39 @@ class Recourse:
         self.lines: set[int] = set()
 
     def cost(self, decision: Floats, inflow: Floats) -> Outcome:
+        solution = self._cheapest(decision, inflow)
+        return Outcome(
+            self._read(solution, solution.objective),
+            solution.reduced_costs[self.first.columns],
+            solution.reduced_costs[self.stage.inflow],
+        )
+
+    def thriftiest(self, decision: Floats, inflow: Floats) -> Dispatch:
+        """Of the cheapest dispatches, the one that keeps the most water for the longest."""
+        stage, hours = self.stage, self.stage.week.hours
+        hours_left = np.cumsum(hours[::-1])[::-1]
+        while True:
+            cheapest = self._cheapest(decision, inflow)
+            equally_cheap = _optimal_face(self.programme, cheapest)
+            equally_cheap.charge(*((hours_left * hours, own) for own in stage.released))
+            solution = solve(equally_cheap, **PRIMAL)
+            if not (new := stage.overloaded(solution) - self.lines):
+                return self._read(solution, cheapest.objective)
+            self.watch(new)
+
+    def _cheapest(self, decision: Floats, inflow: Floats) -> Solution:
         programme, stage = self.programme, self.stage
         for columns, values in ((self.first.columns, decision), (stage.inflow, inflow)):
             programme.lower[columns] = programme.upper[columns] = values
         while new := stage.overloaded(solution := solve(programme)) - self.lines:
             self.watch(new)
-        dispatch = stage.read(solution, solution.objective)
+        return solution
+
+    def _read(self, solution: Solution, cost: float) -> Dispatch:
+        dispatch = self.stage.read(solution, cost)
         if solution[self.strayed].max() > 1e-5:
-            dispatch = replace(
-                dispatch, broken=(*dispatch.broken, "a unit cannot ramp into its range")
-            )
-        return Outcome(
-            dispatch,
-            solution.reduced_costs[self.first.columns],
-            solution.reduced_costs[stage.inflow],
-        )
+            return replace(dispatch, broken=(*dispatch.broken, "a unit cannot ramp into its range"))
+        return dispatch
 
     def covering(self, decision: Floats, inflow: Floats) -> Floats:
         """The same decision, with whatever further reserve pays for itself under this inflow."""
@@ -96,6 +116,19 @@ class Recourse:
                     break
             tops += [top] if top else []
         return sorted(tops, key=lambda outcome: -outcome.dispatch.cost)
+
+
+def _optimal_face(programme: Programme, solution: Solution) -> Programme:
+    """A copy without costs, in which whatever has a shadow price stays where it is."""
+    face, negligible = copy(programme), NEGLIGIBLE * typical_size(programme.cost)
+    is_held, is_tight = (np.abs(p) > negligible for p in (solution.reduced_costs, solution.duals))
+    activity = programme.matrix() @ solution.values
+    face.lower = np.where(is_held, solution.values, programme.lower)
+    face.upper = np.where(is_held, solution.values, programme.upper)
+    face.row_lower = np.where(is_tight, activity, programme.row_lower)
+    face.row_upper = np.where(is_tight, activity, programme.row_upper)
+    face.cost = np.zeros_like(programme.cost)
+    return face
 
 
 def starting_inflows(system: System, week: Week, inflows: InflowSet) -> list[Floats]:

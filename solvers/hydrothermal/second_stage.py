@@ -6,12 +6,13 @@ from solvers.arrays import Floats, Integers
 from solvers.commitment import add_ramps
 from solvers.highs import Solution
 from solvers.hydrothermal.first_stage import FirstStage
-from solvers.hydrothermal.plant import MM3_PER_HOUR, Dispatch, Start, System, Week
-from solvers.hydrothermal.topology import flow_factors
+from solvers.hydrothermal.plant import MM3_PER_HOUR, Dispatch, Market, Start, System, Week
+from solvers.hydrothermal.topology import flow_factors, needed_flow
 from solvers.parts import column_of
 from solvers.programme import Programme, Term, at_first_step, shifted
 
 EMERGENCY_FACTOR = 10  # times the price of shedding
+RELEASE_FACTOR = 5  # a minimum release comes before the load, and yields only to an empty lake
 
 
 class SecondStage:
@@ -41,6 +42,7 @@ class SecondStage:
         self._add_balance()
         self._add_reservoirs()
         self._add_final_levels()
+        self._add_water_values()
 
     def _priced(
         self,
@@ -122,13 +124,19 @@ class SecondStage:
                 )
 
     def _add_balance(self) -> None:
-        load = self.week.load_mw
-        self.shed = self._priced(
-            "shed", len(load), self.system.shed_price * self.week.hours, load.clip(min=0)
-        )
+        system, load, hours = self.system, self.week.load_mw, self.week.hours
+        self.load_buses = np.flatnonzero(system.load_share > 0)
+        most = np.outer(system.load_share[self.load_buses], load.clip(min=0))
+        self.shed = self._priced("shed", most.shape, system.shed_price * hours, most)
         self.surplus = self._emergency("the committed units give more than the load")
-        terms = (1, self.above), (self.least, self.on), (1, self.shed), (-1, self.surplus)
-        self.programme.equal("power balance", len(load), *terms, to=load)  # (2d)
+        self.market = market = system.market or Market(max_sell_mw=0, max_buy_mw=0)
+        self.sold = self.programme.variables(
+            "sold", len(load), -market.max_buy_mw, market.max_sell_mw
+        )
+        self.costs.append((-self.week.price * hours, self.sold))
+        given = (1, self.above), (self.least, self.on), (1, self.shed)
+        taken = (-1, self.surplus), (-1, self.sold)
+        self.programme.equal("power balance", len(load), *given, *taken, to=load)  # (2d)
 
     def _add_reservoirs(self) -> None:
         programme, system, reservoirs = self.programme, self.system, self.system.reservoirs
@@ -139,6 +147,7 @@ class SecondStage:
             "level", shape, column_of(reservoirs, "min_mm3"), column_of(reservoirs, "max_mm3")
         )
         self.spill = programme.variables("spill", shape)
+        self.released: list[Integers] = []  # of each reservoir, by [turbine or spillway, step]
         # (2f) in m3/s: the paper mixes them with Mm3.
         known = at_first_step(self.start.level_mm3, shape[1]) / volume + self._arriving()
         terms = (
@@ -155,6 +164,13 @@ class SecondStage:
         for number, reservoir in enumerate(reservoirs):
             own = [row for row, unit in enumerate(system.units) if unit.reservoir == number]
             released = np.vstack([self.flow[own], self.spill[number]])
+            self.released.append(released)
+            if reservoir.min_release_m3s:
+                price = RELEASE_FACTOR * system.shed_price * max(mw_each, 1) * self.week.hours
+                terms_of_release = (1, released), (1, self._priced("unreleased", shape[1], price))
+                programme.rows(
+                    "least release", shape[1], *terms_of_release, lower=reservoir.min_release_m3s
+                )
             programme.add(
                 rows[number],
                 (1, released),
@@ -182,6 +198,20 @@ class SecondStage:
         terms = (1, self.level[:, -1]), (1, missed)
         self.programme.rows("final level", len(target), *terms, lower=target)
 
+    def _add_water_values(self) -> None:
+        """Each valued reservoir's gain over the week, counting the water on its way there."""
+        reservoirs, volume = self.system.reservoirs, MM3_PER_HOUR * self.week.hours
+        self.values = column_of(reservoirs, "water_value")[:, 0]
+        self.gained = self.programme.variables("water gained", len(reservoirs), -np.inf)
+        self.costs.append((-self.values, self.gained))
+        before = self.start.level_mm3 + self._arriving() @ volume
+        terms = (1, self.level[:, -1]), (-1, self.gained)
+        rows = self.programme.equal("water gained", len(reservoirs), *terms, to=before)
+        for reservoir, released in zip(reservoirs, self.released, strict=True):
+            if reservoir.downstream is not None and (delay := reservoir.travel_steps):
+                on_its_way = volume[-delay:], released[:, -delay:]
+                self.programme.add(rows[reservoir.downstream], on_its_way)
+
     def add_line(self, line: int) -> list[Term]:
         """(2e) for one line. Returns the cost terms that it adds."""
         system, load = self.system, self.week.load_mw
@@ -192,7 +222,8 @@ class SecondStage:
         terms = (
             (by_unit, self.above),
             (by_unit * self.least, self.on),
-            (by_load, self.shed),
+            (self.factors[line, self.load_buses][:, None], self.shed),
+            (-self.factors[line, self.market.bus], self.sold),
             (-by_load, self.surplus),
         )
         self.programme.rows(
@@ -207,8 +238,11 @@ class SecondStage:
 
     def overloaded(self, solution: Solution) -> set[int]:
         system, power = self.system, solution[self.above] + self.least * solution[self.on]
-        injected = self.factors[:, [unit.bus for unit in system.units]] @ power
-        flows = injected - np.outer(self.factors @ system.load_share, power.sum(axis=0))
+        injected = -np.outer(system.load_share, self.week.load_mw + solution[self.surplus])
+        injected[self.load_buses] += solution[self.shed]
+        injected[self.market.bus] -= solution[self.sold]
+        np.add.at(injected, [unit.bus for unit in system.units], power)
+        flows = self.factors @ injected
         return set(np.flatnonzero(np.abs(flows).max(axis=1) > system.lines.max_mw + 1e-6).tolist())
 
     def read(self, solution: Solution, cost: float) -> Dispatch:
@@ -220,6 +254,13 @@ class SecondStage:
         )
         power = (solution[self.above] + self.least) * is_on
         flow, spill = (solution[part].clip(min=0) for part in (self.flow, self.spill))
+        for number, unit in enumerate(self.system.units):  # the paper's Observation 1
+            if unit.reservoir is not None:
+                used = np.minimum(flow[number], needed_flow(unit, power[number], is_on[number]))
+                spill[unit.reservoir] += flow[number] - used
+                flow[number] = used
+        shed = np.zeros((len(self.system.load_share), len(self.week.hours)))
+        shed[self.load_buses] = solution[self.shed]
         return Dispatch(
             solution[self.inflow],
             is_on,
@@ -227,7 +268,10 @@ class SecondStage:
             flow,
             spill,
             solution[self.level],
-            solution[self.shed],
+            shed.sum(axis=0),
             cost,
             tuple(broken),
+            shed,
+            solution[self.sold],
+            float(self.values @ solution[self.gained]),
         )

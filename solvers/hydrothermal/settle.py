@@ -22,4 +22,4 @@ def settle(system: System, week: Week, is_on: Floats, inflow: Floats, start: Sta
     decision = np.array(
         [is_on, change.clip(min=0), (-change).clip(min=0), 0 * room, 0 * room, room]
     )
-    return Recourse(replace(system, units=units), week, start).cost(decision, inflow).dispatch
+    return Recourse(replace(system, units=units), week, start).thriftiest(decision, inflow)

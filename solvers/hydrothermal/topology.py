@@ -46,3 +46,9 @@ def productivity(
         return 0.0
     own = max((max(unit.curve)[0] for unit in units if unit.reservoir == number), default=0.0)
     return own + productivity(reservoirs[number].downstream, reservoirs, units)
+
+
+def needed_flow(unit: Unit, power_mw: Floats, is_on: Floats) -> Floats:
+    """The least water that gives a hydro unit's output."""
+    by_line = [(power_mw - intercept * is_on) / slope for slope, intercept in unit.curve]
+    return np.max([unit.min_flow_m3s * is_on, *by_line], axis=0)

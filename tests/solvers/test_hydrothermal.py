@@ -219,6 +219,7 @@ def test_audit_finds_each_kind_of_break():
     for changed_system, change, complaint in (
         (system, {"inflow_m3s": good.inflow_m3s + 5}, "water balance"),
         (system, {"flow_m3s": 0 * good.flow_m3s}, "output for its water"),
+        (system, {"flow_m3s": good.flow_m3s + 9}, "unused flow"),
         (system, {"is_on": 0 * good.is_on}, "output is"),
         (system, {"shed_mw": good.shed_mw + 1}, "the supply"),
         (tight, {}, "flow on line"),
@@ -274,3 +275,26 @@ def test_the_fit_recovers_known_coefficients():
     assert fit.covariance == pytest.approx(np.diag([1, 4]), abs=0.1)
     assert fit.known[:, -1] == pytest.approx([10, 10], abs=1)
     assert fit_var(np.full((300, 1), 7.0), 3, np.arange(2)).mean == pytest.approx(7, abs=1e-3)
+
+
+def test_a_set_covers_whatever_is_wetter_than_one_of_its_inflows():
+    *_, ball, corners = small_system(0)
+    assert ball.covers(corners[0] + 500)
+    assert not ball.holds(corners[0] + 500)
+    assert not ball.covers(np.minimum(corners[0], corners[-1]))
+
+
+def test_no_other_commitment_of_the_turbines_has_a_lower_expected_cost():
+    system, week, start, _, corners = small_system(2)
+    free = {"reserve_up_cost": 0, "reserve_down_cost": 0}
+    system = replace(system, units=tuple(replace(unit, **free) for unit in system.units))
+    flows, weights = np.array([corners[0], 0.2 * corners[1]]), np.array([0.7, 0.3])
+
+    def mean_cost(is_on):
+        return weights @ [hydro.settle(system, week, is_on, flow, start).cost for flow in flows]
+
+    plan = hydro.plan_expected(system, week, flows, weights, start, Limits(60, 1e-7))
+    assert plan.objective == pytest.approx(mean_cost(plan.dispatch.is_on))
+    for turbines in product((0.0, 1.0), repeat=2 * STEPS):
+        is_on = np.vstack([plan.dispatch.is_on[0], np.reshape(turbines, (2, STEPS))])
+        assert mean_cost(is_on) >= plan.objective - 1e-4

@@ -1,0 +1,36 @@
+"""The water's best course over many weeks, without switching, ramps or lines: a lower bound."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.arrays import Floats
+from solvers.highs import solve
+from solvers.hydrothermal.first_stage import FirstStage
+from solvers.hydrothermal.plant import Dispatch, Start, System, Week
+from solvers.hydrothermal.second_stage import SecondStage
+from solvers.parts import column_of
+from solvers.programme import Programme
+
+
+def relaxed_course(system: System, weeks: Week, inflow: Floats, start: Start) -> Dispatch:
+    free = {"ramp_up_mw_per_hour": np.inf, "ramp_down_mw_per_hour": np.inf}
+    units = tuple(replace(unit, **free) for unit in system.units)  # type: ignore[arg-type]
+    programme, shape = Programme(), (len(units), len(weeks.hours))
+    least, most = column_of(units, "min_mw"), column_of(units, "max_mw")
+    running = column_of(units, "cost_per_hour") + column_of(units, "cost_per_mwh") * least
+    on = programme.variables("on", shape, upper=1, cost=running * weeks.hours)
+    output = programme.variables("output", shape)
+    programme.rows("capacity", shape, (1, output), (least - most, on), upper=0)
+    first = FirstStage(np.array([on] * 3 + [output] * 3))  # only `on` and `output` are read
+    stage = SecondStage(
+        programme, replace(system, units=units), weeks, start, first, inflow, is_reference=True
+    )
+    programme.charge(*stage.costs)
+    solution = solve(programme)
+    return stage.read(solution, solution.objective)
+
+
+def joined(weeks: list[Week]) -> Week:
+    rows = [np.broadcast_arrays(week.hours, week.load_mw, week.price) for week in weeks]
+    return Week(*np.concatenate(rows, axis=1))
