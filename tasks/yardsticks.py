@@ -57,9 +57,8 @@ class Trace:
 def metered_lack(site: Site) -> str:
     """Why a site that names meters has no real bill, or nothing."""
     yardsticks = model_of(site).yardsticks
-    if not (
-        yardsticks and site.metered.series_names() and (keys := yardsticks.meters_lacking(site))
-    ):
+    lacking = yardsticks and yardsticks.meters_lacking
+    if not (lacking and site.metered.series_names() and (keys := lacking(site))):
         return ""
     return f"There is no metered bill: under [metered], it also needs {' and '.join(keys)}."
 
@@ -127,7 +126,7 @@ def _read_meters(yardsticks: AnyYardsticks, problem: AnyProblem, day: Date) -> O
         name: day.terms.readings[name] for name in (*site.needs(), *site.metered.series_names())
     }
     measured = measure(site, readings, problem.horizon)
-    if yardsticks.meters_lacking(site):  # as the plant stood on that date
+    if not yardsticks.metered or metered_lack(site):  # as the plant stood on that date
         return Outcome(np.nan, problem.start)
     cost, end = yardsticks.metered(problem, measured)
     return Outcome(np.nan if measured.gap else cost, end)

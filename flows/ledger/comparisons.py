@@ -44,7 +44,7 @@ def comparison_of(
     first = compared[leader][days[0]]
     dates = [
         _date(ledger, leader, day, compared if day in days else {})
-        for day in dates_between(days[0], days[-1])
+        for day in dates_between(days[0], days[-1])[:: site.horizon_days]
     ]
     start, span = real_start_of(first), (min(r["date"] for r in rows), max(r["date"] for r in rows))
     key = _fingerprint(ledger, dates, start, is_independent, compared)

@@ -28,6 +28,7 @@ LEAST_FLOW_SHARE = 0.01  # of a river's mean: it may run dry, and zero has no lo
 LEAST_FLOW_M3S = 1e-3  # for one that is always dry
 TRACE = 1e-9  # of the largest value: the size of the noise that a constant series is given
 LEAST_SCENARIOS = 3
+NOT_FLOWS = ("power", "price")
 RECENT_HORIZONS = 9  # tried as scenarios where earlier years give too few
 Lags = Annotated[int, Field(ge=1)]
 
@@ -70,7 +71,10 @@ class Var(Forecaster):
         flows, load = _flows_and_load(history)
         days = flows.days_held(self.days)
         _, notes = flows.whole_days(max(days, self.days_needed), self.days_needed)
-        forecast = _forecast_from(self._fits(flows, days), _same_season(flows, days), notes)
+        fits, (seasons, is_seasonal) = self._fits(flows, days), _same_season(flows, days)
+        forecast = _forecast_from(fits, seasons, notes + self._shortened(flows, days, fits))
+        if not is_seasonal:
+            forecast.details["has_no_earlier_year"] = True
         if not load.past:
             return forecast
         # The model takes load as certain, so where it is not known ahead its recent mean stands in.
@@ -85,6 +89,17 @@ class Var(Forecaster):
                 f"{days} days of history are too few to fit a VAR of {len(flows.past)} series"
             )
         return fits
+
+    def _shortened(self, flows: History, days: int, fits: list[Fit]) -> list[str]:
+        """Only decades give the paper's 52 weekly lags, so fewer are no news once there is a year."""
+        asked = [scale.most_lags for scale in self._scales(flows, days)]
+        fitted = [len(fit.lags) for fit in fits]
+        if fitted == asked or (fitted[:-1] == asked[:-1] and days >= YEAR_DAYS):
+            return []
+        return [
+            f"With {days} days of history, the VAR has the lags {fitted} in place of {asked}, "
+            "finest scale first. Add earlier inflows, or lower 'lags'."
+        ]
 
     def _scales(self, history: History, days: int) -> list[Scale]:
         """Those that the readings and the horizon can tell apart, finest first."""
@@ -105,8 +120,8 @@ class Var(Forecaster):
 
 
 def _flows_and_load(history: History) -> tuple[History, History]:
-    """The history of the inflows alone, and of the load alone."""
-    load = {name: series for name, series in history.past.items() if name == "power"}
+    """The history of the inflows alone, and of the load and the price."""
+    load = {name: series for name, series in history.past.items() if name in NOT_FLOWS}
     flows = {name: series for name, series in history.past.items() if name not in load}
     if not flows:
         raise InputError(
@@ -233,8 +248,8 @@ def _noise_covariance(fitted: "VARResults", count: int, season: Flags | None) ->
     return np.asarray(fitted.sigma_u)[:count, :count]
 
 
-def _same_season(history: History, days: int) -> dict[str, Floats]:
-    """The horizon's week and its two neighbours in each earlier year, or else the last weeks."""
+def _same_season(history: History, days: int) -> tuple[dict[str, Floats], bool]:
+    """The horizon's week and its two neighbours in each earlier year, and true. Or the last weeks."""
     horizon = history.horizon
     years = days // int(YEAR_DAYS) + 1  # a part of a year may still hold a neighbour
     earlier_years = [
@@ -246,7 +261,8 @@ def _same_season(history: History, days: int) -> dict[str, Floats]:
     for days_back in (earlier_years, last_weeks):
         weeks = _whole_weeks(history, days_back)
         if len(weeks) >= LEAST_SCENARIOS:
-            return dict(zip(history.past, weeks.swapaxes(0, 1), strict=True))
+            by_series = dict(zip(history.past, weeks.swapaxes(0, 1), strict=True))
+            return by_series, days_back is earlier_years
     cutoff_date = local_time(history.cutoff, horizon.timezone).date()
     raise InputError(f"too few whole weeks of inflow before {cutoff_date}. Fill the gaps")
 

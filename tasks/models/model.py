@@ -62,9 +62,11 @@ class Yardsticks(Generic[SiteT, PlantT, StateT, MethodT]):
     control: Callable[[str, Posed[SiteT, PlantT, StateT, MethodT], Measured], Outcome[StateT]]
     # No compared operation can cost less than this.
     optimum: Callable[[Sequence[Leg[SiteT, PlantT, StateT]]], Optimum]
-    # The real bill, from the site's meters, and which keys under [metered] it still lacks.
-    metered: Callable[[Posed[SiteT, PlantT, StateT, MethodT], Measured], Outcome[StateT]]
-    meters_lacking: Callable[[SiteT], list[str]]
+    # Optional: the real bill, from the site's meters, and which keys under [metered] it still lacks.
+    metered: Callable[[Posed[SiteT, PlantT, StateT, MethodT], Measured], Outcome[StateT]] | None = (
+        None
+    )
+    meters_lacking: Callable[[SiteT], list[str]] | None = None
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """Cascades and thermal units, a week at a time."""
 
-from tasks.models.hydrothermal import example, plan, report, settle, state, tables
+from tasks.models.hydrothermal import example, plan, report, settle, state, tables, yardsticks
 from tasks.models.hydrothermal.site import Method, Site
-from tasks.models.model import Gauging, Model
+from tasks.models.model import Gauging, Model, Yardsticks
 from tasks.report.presenter import Presenter
 
 MODEL: Model[Site, tables.Plant, state.State, Method] = Model(
@@ -15,4 +15,8 @@ MODEL: Model[Site, tables.Plant, state.State, Method] = Model(
     presenter=Presenter(report.panels, report.summary),
     example_files=example.files,
     gauging=Gauging(state.gauges, state.read, state.put),
+    yardsticks=Yardsticks(yardsticks.controllers, yardsticks.control, yardsticks.optimum),
+    stored_value=settle.stored_value,
+    settlement_version=2,
+    plan_version=2,
 )

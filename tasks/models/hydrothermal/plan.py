@@ -8,62 +8,86 @@ from solvers import hydrothermal as solver
 from solvers.arrays import Floats
 from solvers.errors import SolveError
 from tasks.models.hydrothermal.schedule import (
-    inflows_of,
+    market_and_shed,
+    shed_assets,
     shortages,
     to_schedule,
     unit_rows,
     week_of,
 )
-from tasks.models.hydrothermal.sets import InflowUncertainty
+from tasks.models.hydrothermal.sets import InflowUncertainty, scenarios_of
 from tasks.models.hydrothermal.state import Problem, State, end_state, solver_start
+from tasks.models.hydrothermal.week import inflows_of, system_of, targets_ahead
 from tasks.plans import (
     FEASIBLE,
     OPTIMAL,
     Notice,
     Plan,
+    Schedule,
 )
 from tasks.uncertainty.base import Uncertainty
 
 
 def solve(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
-    system, mean = problem.plant.system, uncertainty.forecast.mean
-    inflows: solver.InflowSet | Floats = inflows_of(system, mean)
+    mean = uncertainty.forecast.mean
+    week, targets = week_of(problem, mean), targets_ahead(problem, mean)
+    system = system_of(problem, week, targets)
+    found = _search(problem, system, week, uncertainty)
+    schedule = to_schedule(system, week, found.dispatch) | _reserves(system, found)
+    credit = found.dispatch.water_credit  # it steers the plan, but is on no bill
+    rounds = [each for each in found.rounds if np.isfinite(each).all()]
+    details: dict[str, Any] = {
+        "rounds": [(seconds, low + credit, high + credit) for seconds, low, high in rounds],
+        "ceiling": found.ceiling + credit,
+        "binding_lines": found.binding_lines,
+    }
+    if targets:
+        details["targets_mm3"] = targets
+    if isinstance(uncertainty, InflowUncertainty):
+        details |= _describe(uncertainty.inflows, week)
+    warnings = shortages(system, week, found.dispatch, "The plan, at its worst inflow,")
+    if not found.is_optimal:
+        warnings.append(
+            f"The search stopped short of its gap: a plan up to {found.objective - found.bound:,.0f} "
+            f"{problem.site.currency} cheaper may exist. Raise [solver] time_limit."
+        )
+    return Plan(
+        status=OPTIMAL if found.is_optimal else FEASIBLE,
+        objective=found.objective + credit,
+        bound=found.bound + credit,
+        schedule=schedule | market_and_shed(problem.plant, week, found.dispatch),
+        end_state=end_state(problem, found.dispatch),
+        details=details,
+        warnings=list(map(Notice, warnings)),
+        programme=found.programme,
+    )
+
+
+def _search(
+    problem: Problem, system: solver.System, week: solver.Week, uncertainty: Uncertainty
+) -> solver.Plan:
+    start, limits = solver_start(problem), problem.site.solver.limits()
+    if uncertainty.uses_scenarios:
+        scenarios = scenarios_of(uncertainty.forecast, system.series)
+        return solver.plan_expected(system, week, *scenarios, start, limits)
+    inflows: solver.InflowSet | Floats
     if isinstance(uncertainty, InflowUncertainty):
         if uncertainty.series != system.series:
             raise SolveError("the set's inflows are not the system's")
         inflows = uncertainty.inflows
-    week = week_of(problem, mean)
-    algorithm = problem.method.algorithm
-    found = solver.plan(
-        system, week, inflows, solver_start(problem), problem.site.solver.limits(), algorithm
-    )
-    schedule = to_schedule(system, week, found.dispatch)
+    else:
+        inflows = inflows_of(system, uncertainty.lower or uncertainty.forecast.mean)
+    return solver.plan(system, week, inflows, start, limits, problem.method.algorithm)
+
+
+def _reserves(system: solver.System, found: solver.Plan) -> Schedule:
+    schedule: Schedule = {}
     for unit, low, high in zip(system.units, found.lowest_mw, found.highest_mw, strict=True):
         scheduled = low if unit.reserve_up_cost <= unit.reserve_down_cost else high
-        reserves = {
-            "scheduled_mw": scheduled,
-            "reserve_up_mw": high - scheduled,
-            "reserve_down_mw": scheduled - low,
-        }
-        schedule |= {(unit.name, name): values for name, values in reserves.items()}
-    details = {
-        "rounds": [each for each in found.rounds if np.isfinite(each).all()],
-        "ceiling": found.ceiling,
-        "binding_lines": found.binding_lines,
-    }
-    return Plan(
-        status=OPTIMAL if found.is_optimal else FEASIBLE,
-        objective=found.objective,
-        bound=found.bound,
-        schedule=schedule,
-        end_state=end_state(problem, found.dispatch),
-        details=details
-        | (_describe(inflows, week) if isinstance(inflows, solver.InflowSet) else {}),
-        warnings=list(
-            map(Notice, shortages(system, week, found.dispatch, "The plan, at its worst inflow,"))
-        ),
-        programme=found.programme,
-    )
+        schedule[unit.name, "scheduled_mw"] = scheduled
+        schedule[unit.name, "reserve_up_mw"] = high - scheduled
+        schedule[unit.name, "reserve_down_mw"] = scheduled - low
+    return schedule
 
 
 def _describe(inflows: solver.InflowSet, week: solver.Week) -> dict[str, Any]:
@@ -94,9 +118,13 @@ def audit(problem: Problem, plan: Plan[State]) -> list[str]:
     for name in ("spill_m3s", "level_mm3"):
         rows[name] = np.array([schedule[f"reservoir {r.name}", name] for r in system.reservoirs])
     rows["inflow_m3s"] = np.array([schedule["inflow", name] for name in system.series])
-    dispatch = solver.Dispatch(
-        **rows, shed_mw=schedule["unserved", "power_mw"], cost=np.nan, broken=()
-    )
+    shed_mw = schedule["unserved", "power_mw"]
+    by_bus = [
+        schedule.get((asset, "power_mw"), 0 * shed_mw) for asset in shed_assets(problem.plant)
+    ]
+    rows["bus_shed_mw"] = np.array(by_bus or [shed_mw])
+    rows["sold_mw"] = schedule.get(("market", "sold_mw"), 0 * shed_mw)
+    dispatch = solver.Dispatch(**rows, shed_mw=shed_mw, cost=np.nan, broken=(), water_credit=0.0)
     week = solver.Week(problem.horizon.hours, schedule["demand", "power_mw"])
     return solver.audit(
         system, week, dispatch, solver_start(problem), (scheduled - down, scheduled + up)

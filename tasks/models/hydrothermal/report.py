@@ -48,6 +48,8 @@ def _draw_generation(day: Day[Site], result: Result, axes: Axes) -> None:
         (flows[unit, "power_mw"] for unit in units[MOST_LAYERS - 1 :]), np.zeros(len(day.horizon))
     )
     stack(axes, day.horizon, layers)
+    if ("market", "sold_mw") in flows:
+        step_line(axes, day.horizon, flows["market", "sold_mw"], "sold", color=INK, lw=0.9, ls=":")
     step_line(axes, day.horizon, flows["demand", "power_mw"], "load", color=INK, lw=0.9)
     time_axis(axes, day.horizon, "Power (MW)")
 
@@ -64,8 +66,9 @@ def _draw_rounds(day: Day[Site], axes: Axes) -> None:
     for result in (
         result for result in day.sound if result.name != HINDSIGHT or len(day.sound) == 1
     ):
-        _, lower, upper = 100 * (
-            np.array(result.plan.details["rounds"]).T / (result.plan.objective or 1) - 1
+        final = result.plan.objective or 0.0
+        _, lower, upper = (
+            100 * (np.array(result.plan.details["rounds"]).T - final) / abs(final or 1)
         )
         numbers, colour = np.arange(len(lower)) + 1, method_colours(day)[result.name]
         axes.plot(numbers, upper, "o-", color=colour, label=label(result.name))
@@ -82,20 +85,28 @@ def summary(day: Day[Site]) -> list[tuple[str, list[str], list[list[str]]]]:
     for result in (result for result in day.sound if result.name != HINDSIGHT):
         costs = result.plan.objective, result.settlement.cost if result.settlement else None
         gaps = [
-            f"{cost / perfect - 1:z.2%}" if cost is not None and perfect else "–" for cost in costs
+            f"{(cost - perfect) / abs(perfect):z.2%}" if cost is not None and perfect else "–"
+            for cost in costs
         ]
         inside = result.settlement.details.figures if result.settlement else {}
         answers = [
             ("yes" if inside[key] else "no") if key in inside else "–"
-            for key in ("is_inside", "is_total_inside")
+            for key in ("is_dry_side_covered", "is_inside", "is_total_inside")
         ]
-        rows.append([result.name, money(result.plan.details["ceiling"]), *gaps, *answers])
+        rows.append([result.name, _ceiling(result), *gaps, *answers])
     header = [
         "Method",
         "Proven ceiling",
         "Worst-case gap",
         "Realised gap",
+        "Dry side covered",
         "Inflow in set",
         "Totals in range",
     ]
     return [("Against perfect information", header, rows)] if rows else []
+
+
+def _ceiling(result: Result) -> str:
+    """One that is more than twice the objective proves nothing of use."""
+    ceiling, objective = result.plan.details["ceiling"], result.plan.objective or 0.0
+    return money(ceiling) if ceiling - objective <= abs(objective) else "–"

@@ -5,8 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from solvers import hydrothermal as solver
-from solvers.arrays import Floats
+from solvers.arrays import Flags, Floats
+from solvers.parts import column_of
 from tasks.models.hydrothermal.state import Problem
+from tasks.models.hydrothermal.tables import Plant
+from tasks.models.hydrothermal.week import inflows_of as inflows_of
+from tasks.models.hydrothermal.week import week_from
 from tasks.plans import (
     Schedule,
 )
@@ -43,11 +47,34 @@ def unit_rows(system: solver.System, schedule: Schedule, name: str) -> Floats:
 
 
 def week_of(problem: Problem, values: Mapping[str, Floats]) -> solver.Week:
-    return solver.Week(problem.horizon.hours, values["power"] / 1e3)
+    return week_from(problem.site, problem.horizon.hours, values)
 
 
-def inflows_of(system: solver.System, values: Mapping[str, Floats]) -> Floats:
-    return np.array([values[name] for name in system.series]).clip(min=0)
+def shed_assets(plant: Plant) -> list[str]:
+    return [f"unserved at bus {bus}" for bus in plant.buses]
+
+
+def market_and_shed(plant: Plant, week: solver.Week, dispatch: solver.Dispatch) -> Schedule:
+    """The rows that only some systems and some weeks have."""
+    by_bus = () if dispatch.bus_shed_mw is None else dispatch.bus_shed_mw
+    schedule: Schedule = {
+        (asset, "power_mw"): shed
+        for asset, shed in zip(shed_assets(plant), by_bus, strict=False)
+        if shed.any()
+    }
+    if plant.system.market:
+        schedule["market", "sold_mw"] = dispatch.sold_mw + 0 * week.hours
+        schedule["market", "price_per_mwh"] = week.price + 0 * week.hours
+    return schedule
+
+
+def short_releases(system: solver.System, dispatch: solver.Dispatch) -> Flags:
+    """By [reservoir, step]: whether it passes less than its minimum."""
+    released = dispatch.spill_m3s.copy()
+    for unit, flow in zip(system.units, dispatch.flow_m3s, strict=True):
+        if unit.reservoir is not None:
+            released[unit.reservoir] += flow
+    return released < column_of(system.reservoirs, "min_release_m3s") - NOTICEABLE
 
 
 def missed_mm3(system: solver.System, dispatch: solver.Dispatch) -> Floats:
@@ -67,6 +94,11 @@ def shortages(
         if mm3 > NOTICEABLE
     ]
     notes = [f"{opening} sheds {shed:,.1f} MWh of load."] if shed > NOTICEABLE else []
+    notes += [
+        f"{opening} empties reservoir {each.name}, which misses its minimum release."
+        for each, is_short in zip(system.reservoirs, short_releases(system, dispatch), strict=True)
+        if is_short.any()
+    ]
     return notes + (
         [f"{opening} misses the target of reservoir {', '.join(missed)}."] if missed else []
     )

@@ -9,14 +9,16 @@ from solvers.errors import SolveError
 from tasks.measured import Measured
 from tasks.models.hydrothermal.schedule import (
     NOTICEABLE,
-    inflows_of,
+    market_and_shed,
     missed_mm3,
+    short_releases,
     shortages,
     to_schedule,
     unit_rows,
     week_of,
 )
 from tasks.models.hydrothermal.state import Problem, State, end_state, solver_start
+from tasks.models.hydrothermal.week import inflows_of, system_of, water_values
 from tasks.plans import (
     Plan,
     Settlement,
@@ -26,7 +28,8 @@ from tasks.plans import (
 
 def settle(problem: Problem, plan: Plan[State], measured: Measured) -> Settlement[State]:
     actuals = measured.by_step
-    system, week = problem.plant.system, week_of(problem, actuals)
+    week = week_of(problem, actuals)
+    system = system_of(problem, week, plan.details.get("targets_mm3"))
     if {asset for asset, name in plan.schedule if name == "is_on"} != {
         unit.name for unit in system.units
     }:
@@ -45,18 +48,26 @@ def settle(problem: Problem, plan: Plan[State], measured: Measured) -> Settlemen
         mean = inflow @ week.hours / week.hours.sum()
         figures = {
             "is_inside": solver.InflowSet(bands).holds(inflow),
+            "is_dry_side_covered": solver.InflowSet(bands).covers(inflow),
             "is_total_inside": bool(((low <= mean) & (mean <= high)).all()),
         }
     violations = len(dispatch.broken) + int(
-        (dispatch.shed_mw > NOTICEABLE).sum() + (missed_mm3(system, dispatch) > NOTICEABLE).sum()
+        short_releases(system, dispatch).sum()
+        + (dispatch.shed_mw > NOTICEABLE).sum()
+        + (missed_mm3(system, dispatch) > NOTICEABLE).sum()
     )
     return Settlement(
-        dispatch.cost,
+        dispatch.cost + dispatch.water_credit,
         violations,
-        to_schedule(system, week, dispatch),
+        to_schedule(system, week, dispatch) | market_and_shed(problem.plant, week, dispatch),
         end_state(problem, dispatch),
         SettlementDetails(warnings, figures),
     )
+
+
+def stored_value(problem: Problem, state: State, measured: Measured) -> float:
+    levels = [state["level_mm3"][each.name] for each in problem.plant.system.reservoirs]
+    return float(water_values(problem) @ levels)
 
 
 def _band(stored: dict[str, Any]) -> solver.Band:

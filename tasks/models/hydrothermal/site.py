@@ -1,17 +1,22 @@
 """The site file of the `hydrothermal` model."""
 
 from collections.abc import Mapping
+from datetime import timedelta
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from tasks.forecast.var import NOT_FLOWS
 from tasks.horizon import HOUR
-from tasks.models.hydrothermal.sets import SeasonalBudget, VarSet
+from tasks.models.hydrothermal.sets import Dry, SeasonalBudget, VarSet
 from tasks.site import schema, solver
-from tasks.site.fields import Name, Positive, Section
+from tasks.site.fields import Duration, Name, Positive, Section
 from tasks.site.kinds import SetKeys
 from tasks.site.series import Layout
 from tasks.site.units import Kind
+
+WEEK = timedelta(weeks=1)
+RECENT_WEEKS = 4  # whose mean stands in for the weeks ahead
 
 
 class System(Layout):
@@ -21,6 +26,8 @@ class System(Layout):
     """The table of reservoirs."""
     curves: Name
     """The table of fuel and performance curves."""
+    water_values: Name | None = None
+    """A table of `reservoir`, `month` and `water_value`, for values that change over the year."""
     matpower: Name | None = None
     """A MATPOWER case file for the network. Its generators are ignored."""
     buses: Name | None = None
@@ -35,9 +42,20 @@ class System(Layout):
         return self
 
 
+class Market(Section):
+    price_per_mwh: float | None = None
+    """A fixed price. By default the series `price`."""
+    max_sell_mw: Annotated[float, Field(ge=0)] | None = None
+    """The most that can be sold."""
+    max_buy_mw: Annotated[float, Field(ge=0)] | None = None
+    """The most that can be bought, at the same price."""
+    bus: Name | int | None = None
+    """Where it connects, if there are several buses."""
+
+
 class Penalties(Section):
     shed_per_mwh: Positive | None = None
-    """The price of load shed. By default 50 times the dearest unit's."""
+    """The price of load shed. By default 50 times the dearest unit's, or the week's top market price."""
     level_per_mm3: Positive | None = None
     """The price of ending below a reservoir's target. By default twice what that water could save."""
 
@@ -48,20 +66,35 @@ class Solver(solver.Solver):
 
 
 class Method(schema.Method):
-    own_sets: ClassVar[Mapping[str, type[SetKeys]]] = {"var": VarSet, "budget": SeasonalBudget}
+    own_sets: ClassVar[Mapping[str, type[SetKeys]]] = {
+        "var": VarSet,
+        "budget": SeasonalBudget,
+        "dry": Dry,
+    }
 
     algorithm: Literal["ccg", "benders"] = "ccg"
-    """Column-and-constraint generation, or the paper's much slower Benders method."""
+    """Column-and-constraint generation, or the paper's Benders cuts."""
+    look_ahead: Annotated[Duration, Field(le=8 * WEEK)] = timedelta(0)
+    """Whole weeks, such as `"14d"`, by whose end the reservoirs' targets must be met."""
+
+    @field_validator("look_ahead")
+    @classmethod
+    def _check_weeks(cls, given: timedelta) -> timedelta:
+        if given % WEEK:
+            raise ValueError('give whole weeks, such as "7d" or "14d"')
+        return given
 
 
 class Site(schema.Site):
     horizon_days: ClassVar[int] = 7
     level_kind: ClassVar[Kind] = Kind.VOLUME
     shortest_step_seconds: ClassVar[int] = 60
-    takes_sets: ClassVar[tuple[str, ...]] = ("none", "var", "budget")
+    takes_sets: ClassVar[tuple[str, ...]] = ("none", "var", "budget", "dry", "expected")
 
     system: System
     """The tables that describe the system."""
+    market: Market | None = None
+    """Where the system may sell and buy. With it, the series `power` is optional."""
     penalties: Penalties = Penalties()
     """What shortage costs."""
     solver: Solver = Solver()
@@ -74,14 +107,32 @@ class Site(schema.Site):
         return [
             name
             for name, series in self.series.items()
-            if name != "power" and not series.known_ahead and name not in self.meters()
+            if name not in NOT_FLOWS and not series.known_ahead and name not in self.meters()
         ]
 
     def candidates(self, usual: schema.Candidates) -> schema.Candidates:
-        return {**usual, "VAR set": {"forecast": {"kind": "var"}, "uncertainty": {"kind": "var"}}}
+        plain = {
+            name: keys for name, keys in usual.items() if keys["uncertainty"]["kind"] == "none"
+        }
+        sets = {"VAR set": "var", "VAR, dry": "dry", "VAR, expected": "expected"}
+        return plain | {
+            name: {"forecast": {"kind": "var"}, "uncertainty": {"kind": kind}}
+            for name, kind in sets.items()
+        }
+
+    def recent_days(self, method: schema.Method) -> int:
+        return RECENT_WEEKS * WEEK.days if isinstance(method, Method) and method.look_ahead else 0
 
     def needs(self) -> dict[str, Kind]:
-        return {"power": Kind.POWER} | dict.fromkeys(self.inflows, Kind.FLOW)
+        load = {"power": Kind.POWER} if "power" in self.series or not self.market else {}
+        price = {"price": Kind.PRICE} if self.market and self.market.price_per_mwh is None else {}
+        return load | price | dict.fromkeys(self.inflows, Kind.FLOW)
+
+    def optional_series(self) -> list[str]:
+        return ["power"]
+
+    def _hint(self, name: str) -> str:
+        return "Add [market] to trade at it." if name == "price" else super()._hint(name)
 
     @model_validator(mode="after")
     def _check_plant(self) -> Self:

@@ -1,15 +1,15 @@
 """A hydrothermal system, from the user's tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from solvers.arrays import Floats
+from solvers.arrays import Flags, Floats
 from solvers.errors import PlantError
-from solvers.hydrothermal import Lines, Reservoir, System, Unit
-from solvers.hydrothermal.plant import MM3_PER_HOUR
+from solvers.hydrothermal import Lines, Market, Reservoir, System, Unit
+from solvers.hydrothermal.plant import ADDED, MM3_PER_HOUR
 from solvers.hydrothermal.topology import productivity, require_connected, require_downhill
 from solvers.parts import require_known
 from tasks.errors import suggest
@@ -26,7 +26,14 @@ ZERO_BY_DEFAULT = (
 )
 RESERVOIR_COLUMNS = ("reservoir", "min_mm3", "max_mm3", "initial_mm3", "inflow")
 FREE_BY_DEFAULT = ("ramp_up_mw_per_hour", "ramp_down_mw_per_hour", "max_flow_m3s")
-RESERVOIR_OPTIONS = ("final_mm3", "downstream", "travel_hours", "inflow_scale")
+RESERVOIR_OPTIONS = (
+    "final_mm3",
+    "downstream",
+    "travel_hours",
+    "inflow_scale",
+    "min_release_m3s",
+    "water_value",
+)
 UNIT_OPTIONS = ("bus", "reservoir", "initially_on", *ZERO_BY_DEFAULT, *FREE_BY_DEFAULT)
 
 
@@ -37,6 +44,9 @@ class Plant:
     system: System
     initial_mm3: Floats
     initially_on: Floats
+    buses: tuple[str, ...] = field(default=(), metadata=ADDED)  # named only if there are several
+    # Of each reservoir, from January. Empty if no value changes over the year.
+    monthly_values: tuple[tuple[float, ...], ...] = field(default=(), metadata=ADDED)
 
 
 def build_plant(site: Site, folder: Path) -> Plant:
@@ -45,7 +55,8 @@ def build_plant(site: Site, folder: Path) -> Plant:
     table = PlantTable.read(
         folder, given.reservoirs, RESERVOIR_COLUMNS, given, RESERVOIR_OPTIONS, site.currency
     )
-    reservoirs = _read_reservoirs(table, site.step_seconds)
+    monthly = _read_water_values(site, folder, table)
+    reservoirs = _read_reservoirs(table, site.step_seconds, monthly.max(axis=1) > 0)
     share = _inflow_shares(table, site.inflows)
     columns = ("unit", "max_mw", "bus") if len(buses) > 1 else ("unit", "max_mw")
     options = [name for name in UNIT_OPTIONS if name not in columns]
@@ -54,11 +65,45 @@ def build_plant(site: Site, folder: Path) -> Plant:
         folder, given.curves, ("unit", "slope", "intercept"), given, (), site.currency
     )
     units = _read_units(listed, curves, buses, [reservoir.name for reservoir in reservoirs])
-    prices = _penalties(site, units, reservoirs)
+    prices, market = penalties(site, units, reservoirs), _read_market(site, buses)
     system = System(
-        units, reservoirs, lines, load / load.sum(), tuple(site.inflows), share, *prices
+        units, reservoirs, lines, load / load.sum(), tuple(site.inflows), share, *prices, market
     )
-    return Plant(system, table.numbers("initial_mm3"), listed.numbers("initially_on", 0.0))
+    return Plant(
+        system,
+        table.numbers("initial_mm3"),
+        listed.numbers("initially_on", 0.0),
+        tuple(buses) if len(buses) > 1 else (),
+        tuple(map(tuple, monthly.tolist())) if given.water_values else (),
+    )
+
+
+def _read_market(site: Site, buses: list[str]) -> Market | None:
+    if (given := site.market) is None:
+        return None
+    if len(buses) > 1 and str(given.bus) not in buses:
+        problem = "say where it connects" if given.bus is None else f"there is no bus '{given.bus}'"
+        raise PlantError(f"market.bus: {problem}. {suggest(str(given.bus), buses)}")
+    limits = (np.inf if mw is None else mw for mw in (given.max_sell_mw, given.max_buy_mw))
+    return Market(buses.index(str(given.bus)) if len(buses) > 1 else 0, *limits)
+
+
+def _read_water_values(site: Site, folder: Path, reservoirs: PlantTable) -> Floats:
+    """By [reservoir, month]. A month that is not listed has the reservoir's own value."""
+    values = np.outer(reservoirs.numbers("water_value", 0.0), np.ones(12))
+    reservoirs.require(values[:, 0] >= 0, "'water_value' cannot be negative.")
+    if file := site.system.water_values:
+        columns = ("reservoir", "month", "water_value")
+        table = PlantTable.read(folder, file, columns, site.system, (), site.currency)
+        names, months, listed = table.names("reservoir"), *map(table.numbers, columns[1:])
+        table.require(np.isin(months, range(1, 13)), "'month' must be from 1 to 12.")
+        table.require(listed >= 0, "'water_value' cannot be negative.")
+        pairs = list(zip(names, months, strict=True))
+        is_first = np.array([pair not in pairs[:row] for row, pair in enumerate(pairs)])
+        table.require(is_first, "this reservoir and month are listed twice.")
+        rows = np.array(_places(table, "reservoir", reservoirs.names("reservoir")))
+        values[rows, months.astype(int) - 1] = listed
+    return values
 
 
 def _inflow_shares(table: PlantTable, series: Sequence[str]) -> Floats:
@@ -73,8 +118,8 @@ def _inflow_shares(table: PlantTable, series: Sequence[str]) -> Floats:
     return share
 
 
-def _penalties(
-    site: Site, units: Sequence[Unit], reservoirs: Sequence[Reservoir]
+def penalties(
+    site: Site, units: Sequence[Unit], reservoirs: Sequence[Reservoir], top_price: float = 0.0
 ) -> tuple[float, float]:
     """The prices of shed load and of a missed level. By default both exceed any unit's cost."""
 
@@ -82,7 +127,7 @@ def _penalties(
         fuel = max(unit.curve)[0] if unit.curve and unit.reservoir is None else 0
         return unit.cost_per_mwh + unit.cost_per_hour / unit.max_mw + fuel
 
-    dearest = max(map(full_load_price, units)) or 1.0
+    dearest = max(top_price, *map(full_load_price, units)) or 1.0
     mw_per_m3s = max(productivity(number, reservoirs, units) for number in range(len(reservoirs)))
     return (
         site.penalties.shed_per_mwh or 50 * dearest,
@@ -133,6 +178,8 @@ def _read_network(site: Site, folder: Path) -> tuple[list[str], Floats, Lines]:
         raise PlantError(
             f"line {'-'.join(links[row])} needs two ends, a reactance and a positive rating"
         )
+    if "power" not in site.needs():
+        load = np.ones(len(buses))
     if load.sum() <= 0:
         raise PlantError("the buses list no load to share the power series by")
     ends = (
@@ -143,12 +190,17 @@ def _read_network(site: Site, folder: Path) -> tuple[list[str], Floats, Lines]:
     return buses, load, Lines(tuple(map("-".join, links)), ends[0], ends[1], reactance, most)
 
 
-def _read_reservoirs(table: PlantTable, step_seconds: int) -> tuple[Reservoir, ...]:
+def _read_reservoirs(
+    table: PlantTable, step_seconds: int, has_value: Flags
+) -> tuple[Reservoir, ...]:
     names = table.names("reservoir")
     low, high, initial = (table.numbers(f"{n}_mm3") for n in ("min", "max", "initial"))
     require_known("reservoir", names, [], "")
     final = table.numbers("final_mm3", np.nan)
-    final = np.where(np.isnan(final), initial, final)
+    # A value takes the place of the default target.
+    final = np.where(np.isnan(final), np.where(has_value, low, initial), final)
+    release = table.numbers("min_release_m3s", 0.0)
+    table.require(release >= 0, "'min_release_m3s' cannot be negative.")
     travel = table.numbers("travel_hours", 0.0) * HOUR / step_seconds
     table.require(
         (low <= initial) & (initial <= high), "'initial_mm3' is outside the reservoir's limits."
@@ -171,6 +223,8 @@ def _read_reservoirs(table: PlantTable, step_seconds: int) -> tuple[Reservoir, .
             final,
             _places(table, "downstream", names),
             map(int, travel),
+            release.tolist(),
+            table.numbers("water_value", 0.0).tolist(),
         )
     )
     require_downhill(reservoirs)

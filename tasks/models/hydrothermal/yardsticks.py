@@ -1,0 +1,84 @@
+"""What a hydrothermal system's plans are compared with."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from solvers import hydrothermal as solver
+from solvers.arrays import Floats
+from tasks.measured import Measured
+from tasks.models.hydrothermal.schedule import week_of
+from tasks.models.hydrothermal.site import Site
+from tasks.models.hydrothermal.state import Problem, State, end_state, solver_start
+from tasks.models.hydrothermal.tables import Plant
+from tasks.models.hydrothermal.week import inflows_of, priced, week_from, with_reservoirs
+from tasks.models.model import Leg, Optimum, Outcome
+
+RUN_OF_RIVER = "run-of-river"
+Legs = Sequence[Leg[Site, Plant, State]]
+
+
+def controllers(site: Site, plant: Plant) -> list[str]:
+    return [RUN_OF_RIVER]
+
+
+def control(name: str, problem: Problem, measured: Measured) -> Outcome[State]:
+    """Every reservoir passes on what reaches it, and the units make the best of that."""
+    week, start = week_of(problem, measured.by_step), solver_start(problem)
+    level, none = start.level_mm3, 0 * start.level_mm3
+    system = with_reservoirs(
+        priced(problem.site, problem.plant.system, week),
+        **dict.fromkeys(("min_mm3", "max_mm3", "final_mm3"), level),
+        min_release_m3s=none,
+        water_value=none,
+    )
+    inflow, limits = inflows_of(system, measured.by_step), problem.site.solver.limits()
+    dispatch = solver.plan(system, week, inflow, start, limits).dispatch
+    return Outcome(dispatch.cost, end_state(problem, dispatch))
+
+
+def optimum(legs: Legs) -> Optimum:
+    firsts = [place for place, leg in enumerate(legs) if not _is_linked(legs[place - 1], leg)]
+    stretches = zip(firsts, [*firsts[1:], len(legs)], strict=True)
+    return Optimum(sum(_least_cost(legs[first:end]) for first, end in stretches), is_bound=True)
+
+
+def _is_linked(before: Leg[Site, Plant, State], leg: Leg[Site, Plant, State]) -> bool:
+    pairs = zip(before.runs, leg.runs, strict=True)
+    return leg.follows_on and all(
+        end["level_mm3"] == start["level_mm3"] for (_, end), (start, _) in pairs
+    )
+
+
+def _least_cost(legs: Legs) -> float:
+    """From the most water that a compared operation had, to the least that one left."""
+    site, system = legs[0].site, legs[0].plant.system
+    weeks = [week_from(leg.site, _step_hours(leg.measured), leg.measured.by_step) for leg in legs]
+    prices = [priced(site, system, week) for week in weeks]
+    starts, ends = [start for start, _ in legs[0].runs], [end for _, end in legs[-1].runs]
+    least = _levels(system, ends).min(axis=0)
+    system = replace(
+        with_reservoirs(system, final_mm3=least, water_value=0 * least),
+        shed_price=min(each.shed_price for each in prices),
+        level_price=max(each.level_price for each in prices),
+    )
+    in_transit = [_most_in_transit(each, starts) for each in system.reservoirs]
+    statuses = [solver.Status()] * len(system.units)
+    start = solver.Start(statuses, _levels(system, starts).max(axis=0), in_transit)
+    inflow = np.hstack([inflows_of(system, leg.measured.by_step) for leg in legs])
+    return solver.relaxed_course(system, solver.joined(weeks), inflow, start).cost
+
+
+def _step_hours(measured: Measured) -> Floats:
+    return measured.step_sums(measured.pieces.hours)
+
+
+def _levels(system: solver.System, states: list[State]) -> Floats:
+    return np.array([[own["level_mm3"][each.name] for each in system.reservoirs] for own in states])
+
+
+def _most_in_transit(reservoir: solver.Reservoir, states: list[State]) -> list[float]:
+    delay = reservoir.travel_steps
+    padded = [[0.0] * delay + own["in_transit_m3s"][reservoir.name] for own in states]
+    return np.max([own[len(own) - delay :] for own in padded], axis=0).tolist()
