@@ -11,7 +11,7 @@ from solvers import district
 from tasks.models.examples import write_example
 from warehouse.queries import query
 
-HEAT_WIDTHS = (2, 3, 4)
+HEAT_WIDTHS = (2, 3)  # at 4, some days have no plan
 MONTH_TITLES = (
     "Days settled",
     "Days failed",

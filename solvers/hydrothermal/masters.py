@@ -21,6 +21,8 @@ Proposal = tuple[Floats | None, float, float]
 DIVES = 3
 WORTH_HOLDING = 0.03  # a commitment is kept for new inflows while it is this near the bound
 MOST_NEW_INFLOWS = 2  # in a round
+# Scaling by the largest entries, with Devex pricing, halves the first solve in wet weeks.
+MAX_SCALED = {"simplex_scale_strategy": 4, "simplex_dual_edge_weight_strategy": 1}
 
 
 class Master:
@@ -86,7 +88,7 @@ class ColumnsAndRows(Master):
         fixed = [] if is_on is None else [(self.first.commitment.on, is_on)]
         self.programme.basis = None if fixed else self.relaxed_basis
         # Several dispatches tied by reserves take the simplex method ten times as long.
-        options = INTERIOR if len(self.stages) > 1 else {}
+        options = INTERIOR if len(self.stages) > 1 else MAX_SCALED
         solution = self._solve(
             partial(solve, self.programme, limits, fixed=fixed, relax=True, **options)
         )
