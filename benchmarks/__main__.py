@@ -13,6 +13,7 @@ STUDIES = (
     "savings_study",
     "district_study",
     "hydrothermal_study",
+    "market_study",
     "coverage_study",
     "methods_study",
 )
