@@ -56,12 +56,9 @@ def measure():
             f"to {max(gaps):.2%} or less; {max(mb for _, mb in found):.0f} MB",
             "60 s to 0.5%, 2 GB",
         )
-        if method == "budget":
-            ours = seconds[-1]
     seconds, gap = week("budget", WEEKS[-1], "benders")
     yield Row(
         f"Benders on the last `budget` week, capped at {CAP_SECONDS} s",
-        f"{seconds:.0f} s to {gap:.0%}, {seconds / ours:.0f} times as long",
-        "10 times",
+        f"{seconds:.0f} s to {gap:.2%}",
     )
     yield Row("Small systems on which the local search misses the worst inflow", misses())
