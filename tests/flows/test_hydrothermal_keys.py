@@ -123,6 +123,16 @@ def test_an_empty_lake_misses_its_minimum_release_and_says_so(tmp_path):
     assert "minimum release" in site.sql("SELECT settled_details FROM latest_plans")[0][0]
 
 
+@pytest.mark.parametrize("release", [9, 30])
+def test_run_of_river_owes_the_minimum_release_too(release, tmp_path):
+    keys = "[market]\nprice_per_mwh = 50"
+    site = lake(tmp_path, keys, ",min_release_m3s", f",{release}", river=5)
+    costs = yardsticks(backfill(site, "2025-03-31", "2025-04-06", "--method=hindsight"))
+    assert costs["optimum"] <= costs["run-of-river"] + 1e-3
+    if release == 9:
+        assert costs["run-of-river"] == pytest.approx(-50 * 9 * 168)
+
+
 def fault(name, day, folder, method):
     shutil.copytree(SHARED / "faults/hydrothermal" / name, folder, dirs_exist_ok=True)
     return run_json(folder / "site.toml", day, folder / "w.duckdb", f"--method={method}")[method]

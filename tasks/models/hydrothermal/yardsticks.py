@@ -7,6 +7,8 @@ import numpy as np
 
 from solvers import hydrothermal as solver
 from solvers.arrays import Floats
+from solvers.hydrothermal.plant import MM3_PER_HOUR
+from solvers.parts import column_of
 from tasks.measured import Measured
 from tasks.models.hydrothermal.schedule import week_of
 from tasks.models.hydrothermal.site import Site
@@ -26,16 +28,27 @@ def controllers(site: Site, plant: Plant) -> list[str]:
 def control(name: str, problem: Problem, measured: Measured) -> Outcome[State]:
     """Every reservoir passes on what reaches it, and the units make the best of that."""
     week, start = week_of(problem, measured.by_step), solver_start(problem)
-    level, none = start.level_mm3, 0 * start.level_mm3
+    system = priced(problem.site, problem.plant.system, week)
+    inflow, level = inflows_of(system, measured.by_step), start.level_mm3
+    empty = column_of(system.reservoirs, "min_mm3")[:, 0]
+    lowest = np.maximum(level - _drawn_for_release_mm3(system, week, inflow), empty)
     system = with_reservoirs(
-        priced(problem.site, problem.plant.system, week),
-        **dict.fromkeys(("min_mm3", "max_mm3", "final_mm3"), level),
-        min_release_m3s=none,
-        water_value=none,
+        system, min_mm3=lowest, final_mm3=lowest, max_mm3=level, water_value=0 * level
     )
-    inflow, limits = inflows_of(system, measured.by_step), problem.site.solver.limits()
-    dispatch = solver.plan(system, week, inflow, start, limits).dispatch
+    dispatch = solver.plan(system, week, inflow, start, problem.site.solver.limits()).dispatch
     return Outcome(dispatch.cost, end_state(problem, dispatch))
+
+
+def _drawn_for_release_mm3(system: solver.System, week: solver.Week, inflow: Floats) -> Floats:
+    """What each reservoir must add to its natural flow to keep up its minimum release."""
+    natural = np.zeros((len(system.reservoirs), len(week.hours)))
+    for source, own in enumerate(system.inflow_share @ inflow):
+        place: int | None = source
+        while place is not None:
+            natural[place] += own
+            place = system.reservoirs[place].downstream
+    lacking = (column_of(system.reservoirs, "min_release_m3s") - natural).clip(min=0)
+    return lacking @ week.hours * MM3_PER_HOUR
 
 
 def optimum(legs: Legs) -> Optimum:
