@@ -7,7 +7,7 @@ import numpy as np
 from solvers import hydrothermal as solver
 from solvers.arrays import Flags, Floats
 from solvers.parts import column_of
-from tasks.models.hydrothermal.state import Problem
+from tasks.models.hydrothermal.state import Problem, released_m3s
 from tasks.models.hydrothermal.tables import Plant
 from tasks.models.hydrothermal.week import inflows_of as inflows_of
 from tasks.models.hydrothermal.week import week_from
@@ -70,10 +70,7 @@ def market_and_shed(plant: Plant, week: solver.Week, dispatch: solver.Dispatch) 
 
 def short_releases(system: solver.System, dispatch: solver.Dispatch) -> Flags:
     """By [reservoir, step]: whether it passes less than its minimum."""
-    released = dispatch.spill_m3s.copy()
-    for unit, flow in zip(system.units, dispatch.flow_m3s, strict=True):
-        if unit.reservoir is not None:
-            released[unit.reservoir] += flow
+    released = released_m3s(system, dispatch)
     return released < column_of(system.reservoirs, "min_release_m3s") - NOTICEABLE
 
 

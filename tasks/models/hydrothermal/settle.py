@@ -43,12 +43,12 @@ def settle(problem: Problem, plan: Plan[State], measured: Measured) -> Settlemen
     ]
     figures: dict[str, float] = {}
     if "bands" in plan.details:
-        bands = tuple(_band(band) for band in plan.details["bands"])
+        planned_for = solver.InflowSet(tuple(_band(band) for band in plan.details["bands"]))
         low, high = np.array(plan.details["weekly_means"]).T
         mean = inflow @ week.hours / week.hours.sum()
         figures = {
-            "is_inside": solver.InflowSet(bands).holds(inflow),
-            "is_dry_side_covered": solver.InflowSet(bands).covers(inflow),
+            "is_inside": planned_for.holds(inflow),
+            "is_dry_side_covered": planned_for.covers(inflow),
             "is_total_inside": bool(((low <= mean) & (mean <= high)).all()),
         }
     violations = len(dispatch.broken) + int(

@@ -6,6 +6,7 @@ from typing import TypedDict
 import numpy as np
 
 from solvers import hydrothermal as solver
+from solvers.arrays import Floats
 from solvers.commitment import Status, final_status
 from tasks import plans
 from tasks.horizon import Horizon
@@ -53,6 +54,15 @@ def solver_start(problem: Problem) -> solver.Start:
     )
 
 
+def released_m3s(system: solver.System, dispatch: solver.Dispatch) -> Floats:
+    """By [reservoir, step]: through its turbines and over its spillway."""
+    turbined = [
+        dispatch.flow_m3s[[unit.reservoir == number for unit in system.units]].sum(axis=0)
+        for number in range(len(system.reservoirs))
+    ]
+    return dispatch.spill_m3s + np.array(turbined)
+
+
 def end_state(problem: Problem, dispatch: solver.Dispatch) -> State:
     system, hours = problem.plant.system, problem.horizon.hours
     state: State = {"units": {}, "level_mm3": {}, "in_transit_m3s": {}}
@@ -63,12 +73,10 @@ def end_state(problem: Problem, dispatch: solver.Dispatch) -> State:
         state["units"][unit.name] = unit_state(
             final_status(is_on, power, hours, before), longest, has_ramp=True
         )
+    releases = released_m3s(system, dispatch)
     for number, reservoir in enumerate(system.reservoirs):
-        released = dispatch.spill_m3s[number] + dispatch.flow_m3s[
-            [unit.reservoir == number for unit in system.units]
-        ].sum(axis=0)
         state["level_mm3"][reservoir.name] = float(dispatch.level_mm3[number, -1])
-        state["in_transit_m3s"][reservoir.name] = released[
+        state["in_transit_m3s"][reservoir.name] = releases[number][
             max(len(hours) - reservoir.travel_steps, 0) :
         ].tolist()
     return state
