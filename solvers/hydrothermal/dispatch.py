@@ -13,10 +13,12 @@ from solvers.hydrothermal.inflows import InflowSet
 from solvers.hydrothermal.masters import Average, Benders, ColumnsAndRows
 from solvers.hydrothermal.plant import Dispatch, Plan, Start, System, Week
 from solvers.hydrothermal.recourse import Outcome, Recourse, starting_inflows
+from solvers.hydrothermal.spare import affordable, worthwhile_fillings
 from solvers.parts import column_of
 
 MOST_REPAIRS = 8
 LEAST_GAIN = 0.5  # of the gap, for another repair to be worth its time
+ALLOWANCE_SHARES = (0.9, 0.45)
 log = logging.getLogger("hedgewatt")
 
 
@@ -27,9 +29,11 @@ def plan(
     start: Start,
     limits: Limits | None = None,
     algorithm: str = "ccg",
+    likely: Floats | None = None,
 ) -> Plan:
     """`inflows` is a set, or one known inflow. `algorithm` is `ccg` or `benders`.
 
+    With a `likely` inflow, what is left of the gap is spent on turbine hours that pay under it.
     At the time limit, this returns the best plan that breaks no limit.
     """
     search = Search(system, week, inflows, start, limits or Limits(gap=0.005))
@@ -37,6 +41,8 @@ def plan(
     master = kind(system, week, start, search.starts[0])
     with suppress(TimeLimitError):
         search.run(master)
+        if likely is not None:
+            search.spare_turbines(master, likely)
     if search.best is None and search.broken:
         raise InfeasibleError(f"no plan keeps every limit: {search.broken}")
     if search.best is None:
@@ -129,6 +135,35 @@ class Search:
             master.watch(self.recourse.lines)
             if decision is not None and news:
                 master.learn(decision, news)
+
+    def spare_turbines(self, master: ColumnsAndRows, likely: Floats) -> None:
+        """Of the plans within the gap, move to one that does better when the rivers do not fail."""
+        if self.best is None:
+            return
+        worst, limits = self.best[1], self.limits
+        allowance = limits.gap * abs(worst.cost) - (worst.cost - self.bound)
+        fillings = worthwhile_fillings(master.system, master.week, master.start, worst, likely)
+        # The losses are estimates, and leave out reserves, so each choice needs a test.
+        for share in ALLOWANCE_SHARES:
+            chosen = affordable(fillings, share * allowance)
+            if not chosen or self._accepts(master, np.max(chosen, axis=0)):
+                return
+
+    def _accepts(self, master: ColumnsAndRows, is_on: Floats) -> bool:
+        """Make it the plan, if it is within the gap and breaks no limit."""
+        try:
+            decision = master.with_commitment(self.limits, is_on)
+        except InfeasibleError:
+            return False
+        self.recourse.watch(master.lines)
+        before = self.best, self.lowest
+        self.best, self.lowest = None, np.inf
+        if news := self._surprises(decision, self.bound):
+            self._repair(decision, news)
+        if self.best and self.limits.is_closed(self.best[1].cost, self.bound):
+            return self.ends_round(self.bound)
+        self.best, self.lowest = before
+        return False
 
     def ends_round(self, floor: float) -> bool:
         """Record both bounds, and say whether they have met."""

@@ -70,6 +70,10 @@ class ColumnsAndRows(Master):
                 solution = self._mixed(limits.with_gap(gap), solution)
                 bound = max(bound, solution.bound)
 
+    def with_commitment(self, limits: Limits, is_on: Floats) -> Floats:
+        """The best first stage that has this commitment."""
+        return self._linear(limits, is_on)[self.first.columns]
+
     def _rounded_plan(self, limits: Limits, relaxed: Solution) -> Solution:
         """The first one is finished whatever the time, so that there is a plan to return."""
         is_on = self._rounded(limits, relaxed)

@@ -298,3 +298,26 @@ def test_no_other_commitment_of_the_turbines_has_a_lower_expected_cost():
     for turbines in product((0.0, 1.0), repeat=2 * STEPS):
         is_on = np.vstack([plan.dispatch.is_on[0], np.reshape(turbines, (2, STEPS))])
         assert mean_cost(is_on) >= plan.objective - 1e-4
+
+
+def test_spare_turbines_stay_within_the_gap_and_pay_under_the_likely_inflow():
+    gains = []
+    for seed in range(8):
+        system, week, start, _, _ = small_system(seed)
+        turbines = [replace(unit, min_mw=20, start_cost=0) for unit in system.units[1:]]
+        system = replace(system, units=(system.units[0], *turbines))
+        dry, likely = np.full((2, STEPS), 8.0), np.full((2, STEPS), 70.0)
+        plain = hydro.plan(system, week, dry, start, Limits(gap=0.1))
+        spare = hydro.plan(system, week, dry, start, Limits(gap=0.1), likely=likely)
+        assert spare.is_optimal
+        assert spare.objective - spare.bound <= 0.1 * spare.objective
+        assert (spare.dispatch.is_on >= plain.dispatch.is_on).all()
+        ranges = spare.lowest_mw, spare.highest_mw
+        assert hydro.audit(system, week, spare.dispatch, start, ranges) == []
+        before, after = (
+            hydro.settle(system, week, each.dispatch.is_on, likely, start).cost
+            for each in (plain, spare)
+        )
+        gains.append(before - after)
+    assert min(gains) >= -1e-6
+    assert max(gains) > 100

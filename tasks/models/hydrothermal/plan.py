@@ -77,7 +77,9 @@ def _search(
         inflows = uncertainty.inflows
     else:
         inflows = inflows_of(system, uncertainty.lower or uncertainty.forecast.mean)
-    return solver.plan(system, week, inflows, start, limits, problem.method.algorithm)
+    method = problem.method
+    likely = inflows_of(system, uncertainty.forecast.mean) if method.spares_turbines else None
+    return solver.plan(system, week, inflows, start, limits, method.algorithm, likely)
 
 
 def _reserves(system: solver.System, found: solver.Plan) -> Schedule:

@@ -77,6 +77,15 @@ class Method(schema.Method):
     look_ahead: Annotated[Duration, Field(le=8 * WEEK)] = timedelta(0)
     """Whole weeks, such as `"14d"`, by whose end the reservoirs' targets must be met."""
 
+    spare_turbines: bool | None = None
+    """Spend the rest of the gap on turbine hours that pay under the forecast. By default with the `var` set."""
+
+    @property
+    def spares_turbines(self) -> bool:
+        return (
+            self.uncertainty.kind == "var" if self.spare_turbines is None else self.spare_turbines
+        )
+
     @field_validator("look_ahead")
     @classmethod
     def _check_weeks(cls, given: timedelta) -> timedelta:
