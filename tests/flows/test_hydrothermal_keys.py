@@ -145,3 +145,15 @@ def test_benders_converges_and_the_var_set_keeps_its_rivers_running(tmp_path):
     fault("var-set-reaches-zero", "2006-11-19", tmp_path / "b", "var")
     sql = "SELECT min(lower) AS low FROM bounds WHERE series <> 'power'"
     assert query(tmp_path / "b/w.duckdb", sql)["low"][0].as_py() > 10
+
+
+def test_a_plant_trades_on_the_prices_it_expected_and_is_paid_the_real_ones(tmp_path):
+    def prices(times):
+        """Dear by day, until the planned week turns that round."""
+        return np.where((times.hour < 12) == (times < "2025-03-31"), 0.08, 0.02)
+
+    site = lake(tmp_path, "[market]", price=prices, river=5)
+    found = site.run("2025-03-31")
+    assert found["hindsight"]["realised_cost"] == pytest.approx(-80 * 5 * 168)
+    assert found["nominal"]["objective"] == pytest.approx(-80 * 5 * 168)
+    assert found["nominal"]["realised_cost"] == pytest.approx(-20 * 5 * 168)

@@ -17,6 +17,6 @@ MODEL: Model[Site, tables.Plant, state.State, Method] = Model(
     gauging=Gauging(state.gauges, state.read, state.put),
     yardsticks=Yardsticks(yardsticks.controllers, yardsticks.control, yardsticks.optimum),
     stored_value=settle.stored_value,
-    settlement_version=2,
-    plan_version=2,
+    settlement_version=3,
+    plan_version=3,
 )

@@ -1,5 +1,6 @@
 """Replay a hydrothermal plan on the real inflows."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,14 +30,17 @@ from tasks.plans import (
 def settle(problem: Problem, plan: Plan[State], measured: Measured) -> Settlement[State]:
     actuals = measured.by_step
     week = week_of(problem, actuals)
-    system = system_of(problem, week, plan.details.get("targets_mm3"))
+    # The plant trades on the prices that the plan knew, and is paid the real ones.
+    as_known = replace(week, price=plan.schedule.get(("market", "price_per_mwh"), week.price))
+    dearest = replace(week, price=np.maximum(week.price, as_known.price))
+    system = system_of(problem, dearest, plan.details.get("targets_mm3"))
     if {asset for asset, name in plan.schedule if name == "is_on"} != {
         unit.name for unit in system.units
     }:
         raise SolveError("the system's units have changed since the plan was made")
     inflow = inflows_of(system, actuals)
     dispatch = solver.settle(
-        system, week, unit_rows(system, plan.schedule, "is_on"), inflow, solver_start(problem)
+        system, as_known, unit_rows(system, plan.schedule, "is_on"), inflow, solver_start(problem)
     )
     warnings = shortages(system, week, dispatch, "The real inflow") + [
         problem.horizon.in_words(text) for text in dispatch.broken[:1]
@@ -56,8 +60,9 @@ def settle(problem: Problem, plan: Plan[State], measured: Measured) -> Settlemen
         + (dispatch.shed_mw > NOTICEABLE).sum()
         + (missed_mm3(system, dispatch) > NOTICEABLE).sum()
     )
+    unforeseen_income = float(((week.price - as_known.price) * dispatch.sold_mw * week.hours).sum())
     return Settlement(
-        dispatch.cost + dispatch.water_credit,
+        dispatch.cost + dispatch.water_credit - unforeseen_income,
         violations,
         to_schedule(system, week, dispatch) | market_and_shed(problem.plant, week, dispatch),
         end_state(problem, dispatch),
