@@ -63,8 +63,13 @@ def metered_lack(site: Site) -> str:
     return f"There is no metered bill: under [metered], it also needs {' and '.join(keys)}."
 
 
-def compare(dates: Sequence[Date], start: State, is_independent: bool) -> Comparison | None:
-    """Every yardstick begins the first date at `start`. None if no controller fits the plant."""
+def compare(
+    dates: Sequence[Date], start: State, is_independent: bool, methods: Sequence[str] = ()
+) -> Comparison | None:
+    """Every yardstick begins the first date at `start`. None if no controller fits the plant.
+
+    `methods` names the dates' runs.
+    """
     counted = [each for each in dates if each.runs]
     days, site = [each.horizon.date for each in counted], counted[-1].terms.site
     yardsticks = model_of(site).yardsticks
@@ -88,7 +93,10 @@ def compare(dates: Sequence[Date], start: State, is_independent: bool) -> Compar
             notes.append(
                 f"There is no {METERED} bill: its meters have gaps on {date_ranges(unread)}."
             )
-    optimum = yardsticks.optimum(_legs(counted, traces, is_independent))
+    legs = _legs(counted, traces, is_independent)
+    optimum = yardsticks.optimum(legs)
+    if yardsticks.remarks and methods:
+        notes += yardsticks.remarks(legs, [*methods, *(name for name in traces if name != IDLE)])
     simple = {name: np.array([trace.costs[day] for day in days]) for name, trace in traces.items()}
     return Comparison(days, simple, optimum.cost, optimum.is_bound, metered, notes)
 

@@ -50,7 +50,11 @@ def comparison_of(
     key = _fingerprint(ledger, dates, start, is_independent, compared)
     with transaction(ledger.inputs.warehouse) as connection:
         figures = read_comparison(connection, site.name, span, key)
-    comparison = _from_figures(figures) if figures else compare(dates, start, is_independent)
+    comparison = (
+        _from_figures(figures)
+        if figures
+        else compare(dates, start, is_independent, sorted(compared))
+    )
     if comparison and is_writable(ledger.inputs.warehouse):
         with transaction(ledger.inputs.warehouse, write=True) as connection:
             store_comparison(connection, site.name, span, key, _figures(comparison, rows))

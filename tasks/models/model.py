@@ -67,6 +67,10 @@ class Yardsticks(Generic[SiteT, PlantT, StateT, MethodT]):
         None
     )
     meters_lacking: Callable[[SiteT], list[str]] | None = None
+    # Optional: what the savings leave out. It is given the names of the legs' runs.
+    remarks: Callable[[Sequence[Leg[SiteT, PlantT, StateT]], Sequence[str]], list[str]] | None = (
+        None
+    )
 
 
 @dataclass(frozen=True)

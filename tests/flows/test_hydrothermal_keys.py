@@ -157,3 +157,13 @@ def test_a_plant_trades_on_the_prices_it_expected_and_is_paid_the_real_ones(tmp_
     assert found["hindsight"]["realised_cost"] == pytest.approx(-80 * 5 * 168)
     assert found["nominal"]["objective"] == pytest.approx(-80 * 5 * 168)
     assert found["nominal"]["realised_cost"] == pytest.approx(-20 * 5 * 168)
+
+
+def test_water_that_is_drawn_down_is_named_beside_the_saving(tmp_path):
+    site = lake(tmp_path, "[market]\nprice_per_mwh = 50", ",water_value", ",1000", river=5)
+    found = cli("backfill", site.path, "--from=2025-03-31", "--to=2025-04-06", "--no-prefect")
+    drawn_mm3 = (12 - 5) * WEEK_MM3
+    said = (
+        f"ends with {drawn_mm3:.1f} Mm3 less water than run-of-river, worth {1e3 * drawn_mm3:,.2f}"
+    )
+    assert f"hindsight {said}" in " ".join(found.output.split())

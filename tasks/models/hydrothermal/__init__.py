@@ -15,7 +15,9 @@ MODEL: Model[Site, tables.Plant, state.State, Method] = Model(
     presenter=Presenter(report.panels, report.summary),
     example_files=example.files,
     gauging=Gauging(state.gauges, state.read, state.put),
-    yardsticks=Yardsticks(yardsticks.controllers, yardsticks.control, yardsticks.optimum),
+    yardsticks=Yardsticks(
+        yardsticks.controllers, yardsticks.control, yardsticks.optimum, remarks=yardsticks.remarks
+    ),
     stored_value=settle.stored_value,
     settlement_version=3,
     plan_version=3,

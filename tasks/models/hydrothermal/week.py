@@ -11,7 +11,7 @@ from solvers.arrays import Floats
 from tasks.horizon import DAY
 from tasks.models.hydrothermal.site import RECENT_WEEKS, WEEK, Site
 from tasks.models.hydrothermal.state import Problem, solver_start
-from tasks.models.hydrothermal.tables import penalties
+from tasks.models.hydrothermal.tables import Plant, penalties
 
 KILO = 1e3
 
@@ -45,9 +45,13 @@ def with_reservoirs(system: solver.System, **columns: Floats) -> solver.System:
 
 def water_values(problem: Problem, later: timedelta = timedelta(0)) -> Floats:
     """Those of the month that holds the horizon's last day."""
-    plant, last_day = problem.plant, problem.horizon.date + WEEK - timedelta(1) + later
+    last_day = problem.horizon.date + WEEK - timedelta(1) + later
+    return values_in_month(problem.plant, last_day.month)
+
+
+def values_in_month(plant: Plant, month: int) -> Floats:
     if plant.monthly_values:
-        return np.array(plant.monthly_values)[:, last_day.month - 1]
+        return np.array(plant.monthly_values)[:, month - 1]
     return np.array([reservoir.water_value for reservoir in plant.system.reservoirs])
 
 

@@ -9,15 +9,24 @@ from solvers import hydrothermal as solver
 from solvers.arrays import Floats
 from solvers.hydrothermal.plant import MM3_PER_HOUR
 from solvers.parts import column_of
+from tasks.evaluate.figures import money
+from tasks.horizon import local_time
 from tasks.measured import Measured
 from tasks.models.hydrothermal.schedule import week_of
 from tasks.models.hydrothermal.site import Site
 from tasks.models.hydrothermal.state import Problem, State, end_state, solver_start
 from tasks.models.hydrothermal.tables import Plant
-from tasks.models.hydrothermal.week import inflows_of, priced, week_from, with_reservoirs
+from tasks.models.hydrothermal.week import (
+    inflows_of,
+    priced,
+    values_in_month,
+    week_from,
+    with_reservoirs,
+)
 from tasks.models.model import Leg, Optimum, Outcome
 
 RUN_OF_RIVER = "run-of-river"
+NOTICEABLE_SHARE = 0.001  # of all storage
 Legs = Sequence[Leg[Site, Plant, State]]
 
 
@@ -55,6 +64,29 @@ def optimum(legs: Legs) -> Optimum:
     firsts = [place for place, leg in enumerate(legs) if not _is_linked(legs[place - 1], leg)]
     stretches = zip(firsts, [*firsts[1:], len(legs)], strict=True)
     return Optimum(sum(_least_cost(legs[first:end]) for first, end in stretches), is_bound=True)
+
+
+def remarks(legs: Legs, names: Sequence[str]) -> list[str]:
+    """Water that a method takes out of store is income once, and no saving to count on."""
+    site, plant = legs[-1].site, legs[-1].plant
+    system = plant.system
+    drawn_mm3 = sum(
+        _levels(system, [start for start, _ in leg.runs])
+        - _levels(system, [end for _, end in leg.runs])
+        for leg in legs
+    )
+    by_name = dict(zip(names, np.asarray(drawn_mm3), strict=True))
+    last_day = local_time(int(legs[-1].measured.pieces.edges[-1]) - 1, site.timezone)
+    values, found = values_in_month(plant, last_day.month), []
+    for name, own in by_name.items():
+        beyond = own - by_name[RUN_OF_RIVER]
+        if beyond.sum() > NOTICEABLE_SHARE * column_of(system.reservoirs, "max_mm3").sum():
+            worth = f", worth {money(values @ beyond)} {site.currency}" if values.any() else ""
+            found.append(
+                f"{name} ends with {beyond.sum():,.1f} Mm3 less water than {RUN_OF_RIVER}{worth}. "
+                "Its saving includes what that water earned."
+            )
+    return found
 
 
 def _is_linked(before: Leg[Site, Plant, State], leg: Leg[Site, Plant, State]) -> bool:
