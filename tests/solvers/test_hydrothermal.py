@@ -300,24 +300,26 @@ def test_no_other_commitment_of_the_turbines_has_a_lower_expected_cost():
         assert mean_cost(is_on) >= plan.objective - 1e-4
 
 
-def test_spare_turbines_stay_within_the_gap_and_pay_under_the_likely_inflow():
-    gains = []
-    for seed in range(8):
-        system, week, start, _, _ = small_system(seed)
-        turbines = [replace(unit, min_mw=20, start_cost=0) for unit in system.units[1:]]
-        system = replace(system, units=(system.units[0], *turbines))
-        dry, likely = np.full((2, STEPS), 8.0), np.full((2, STEPS), 70.0)
-        plain = hydro.plan(system, week, dry, start, Limits(gap=0.1))
-        spare = hydro.plan(system, week, dry, start, Limits(gap=0.1), likely=likely)
-        assert spare.is_optimal
-        assert spare.objective - spare.bound <= 0.1 * spare.objective
-        assert (spare.dispatch.is_on >= plain.dispatch.is_on).all()
-        ranges = spare.lowest_mw, spare.highest_mw
-        assert hydro.audit(system, week, spare.dispatch, start, ranges) == []
-        before, after = (
-            hydro.settle(system, week, each.dispatch.is_on, likely, start).cost
-            for each in (plain, spare)
-        )
-        gains.append(before - after)
-    assert min(gains) >= -1e-6
-    assert max(gains) > 100
+@pytest.mark.parametrize(("gap", "running"), [(1e-4, [0, 0]), (0.01, [1, 0]), (0.1, [1, 1])])
+def test_the_gap_is_spent_on_the_spare_turbines_that_pay_best(gap, running):
+    """Dry, the diesel costs 10,000 an hour. Wet, each turbine saves 3,000 of that."""
+    turbines = [
+        hydro.Unit(name, 0, 0, 30, cost_per_hour=hourly, curve=((1, 0),), reservoir=0)
+        for name, hourly in (("cheap", 50), ("dear", 500))
+    ]
+    system = replace(
+        small_system(0)[0],
+        units=(hydro.Unit("diesel", 0, 0, 200, 100), *turbines),
+        reservoirs=(hydro.Reservoir("lake", 0, 1, 0),),
+        inflow_share=np.array([[1.0, 0.0]]),
+    )
+    system = replace(system, lines=replace(system.lines, max_mw=np.full(3, 999)))
+    week = hydro.Week(np.ones(STEPS), np.full(STEPS, 100.0))
+    start = hydro.Start([Status()] * 3, np.zeros(1), [[]])
+    dry, wet = np.zeros((2, STEPS)), np.full((2, STEPS), 80.0)
+    found = hydro.plan(system, week, dry, start, Limits(gap=gap), likely=wet)
+    assert found.is_optimal
+    assert found.dispatch.is_on[1:].mean(axis=1).tolist() == running
+    assert found.objective == pytest.approx(STEPS * (10_000 + np.dot(running, [50, 500])))
+    settled = hydro.settle(system, week, found.dispatch.is_on, wet, start)
+    assert settled.cost == pytest.approx(found.objective - STEPS * 3_000 * sum(running))
