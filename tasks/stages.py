@@ -7,9 +7,10 @@ import numpy as np
 
 from solvers.errors import SolveError
 from tasks.errors import InputError, PassingError
+from tasks.evaluate.figures import money
 from tasks.measured import Measured
 from tasks.models.model import model_of
-from tasks.plans import AnyProblem, Plan, Settlement, State
+from tasks.plans import FEASIBLE, AnyProblem, Notice, Plan, Settlement, State
 from tasks.uncertainty.base import Uncertainty
 
 
@@ -17,7 +18,18 @@ def solve(problem: AnyProblem, uncertainty: Uncertainty) -> Plan[State]:
     model = model_of(problem.site)
     began = time.perf_counter()
     plan = model.solve(problem, uncertainty)
+    if plan.status == FEASIBLE and model.has_time_limit:
+        plan = replace(plan, warnings=[*plan.warnings, _stopped_short(plan, problem.site.currency)])
     return replace(plan, programme=None, solve_seconds=time.perf_counter() - began)
+
+
+def _stopped_short(plan: Plan[State], currency: str) -> Notice:
+    cheaper = "a cheaper plan"
+    if plan.bound is not None and plan.objective is not None and np.isfinite(plan.bound):
+        cheaper = f"a plan up to {money(plan.objective - plan.bound)} {currency} cheaper"
+    return Notice(
+        f"The search stopped short of its gap: {cheaper} may exist. Raise [solver] time_limit."
+    )
 
 
 def audit(problem: AnyProblem, plan: Plan[State]) -> None:

@@ -135,6 +135,8 @@ class Model(Generic[SiteT, PlantT, StateT, MethodT]):
     ) = None
     # Optional: how its real state reaches a plan.
     gauging: Gauging[SiteT, PlantT, StateT] | None = None
+    # Whether only `[solver] time_limit` can leave a plan short of optimal.
+    has_time_limit: bool = False
     # Raise this when the same plan and actuals should be settled differently.
     settlement_version: int = 1
     # And this when the same inputs should give another plan.

@@ -1,11 +1,16 @@
 """Water that is kept, load shed where it must be, and a plant that sells its power."""
 
 import shutil
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from tasks import stages
+from tasks.models.model import model_named
+from tasks.plans import FEASIBLE, Plan
 from tests.support import SHARED, SmallSite, backfill, cli, needs_shared, run_json, yardsticks
 from warehouse.queries import query
 
@@ -167,3 +172,14 @@ def test_water_that_is_drawn_down_is_named_beside_the_saving(tmp_path):
         f"ends with {drawn_mm3:.1f} Mm3 less water than run-of-river, worth {1e3 * drawn_mm3:,.2f}"
     )
     assert f"hindsight {said}" in " ".join(found.output.split())
+
+
+@pytest.mark.parametrize("model", ["microgrid", "district", "hydrothermal"])
+def test_a_plan_that_stops_short_of_its_gap_says_so(model, monkeypatch):
+    """The clock cannot be relied on to stop a search, so the model's answer is given."""
+    short = Plan(status=FEASIBLE, objective=120.0, bound=100.0)
+    stopping = replace(model_named(model), solve=lambda *_: short)
+    monkeypatch.setattr(stages, "model_of", lambda site: stopping)
+    problem = SimpleNamespace(site=SimpleNamespace(currency="EUR"))
+    [notice] = stages.solve(problem, None).warnings
+    assert "stopped short of its gap: a plan up to 20.00 EUR cheaper" in notice.text

@@ -18,6 +18,7 @@ MODEL: Model[Site, District, state.State, Method] = Model(
     gauging=Gauging(state.gauges, state.read, state.put),
     assess=plan.assess,
     coast=settle.coast,
+    has_time_limit=True,
     settlement_version=2,
     plan_version=2,
 )

@@ -19,6 +19,7 @@ MODEL: Model[Site, tables.Plant, state.State, Method] = Model(
         yardsticks.controllers, yardsticks.control, yardsticks.optimum, remarks=yardsticks.remarks
     ),
     stored_value=settle.stored_value,
+    has_time_limit=True,
     settlement_version=3,
     plan_version=3,
 )

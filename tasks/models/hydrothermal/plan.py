@@ -46,11 +46,6 @@ def solve(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
     if isinstance(uncertainty, InflowUncertainty):
         details |= _describe(uncertainty.inflows, week)
     warnings = shortages(system, week, found.dispatch, "The plan, at its worst inflow,")
-    if not found.is_optimal:
-        warnings.append(
-            f"The search stopped short of its gap: a plan up to {found.objective - found.bound:,.0f} "
-            f"{problem.site.currency} cheaper may exist. Raise [solver] time_limit."
-        )
     return Plan(
         status=OPTIMAL if found.is_optimal else FEASIBLE,
         objective=found.objective + credit,

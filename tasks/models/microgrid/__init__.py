@@ -26,5 +26,6 @@ MODEL: Model[Site, Microgrid, state.State, Method] = Model(
     ),
     replanning=Replanning(settle.reached),
     stored_value=settle.stored_value,
+    has_time_limit=True,
     settlement_version=2,
 )
