@@ -183,3 +183,16 @@ def test_a_plan_that_stops_short_of_its_gap_says_so(model, monkeypatch):
     problem = SimpleNamespace(site=SimpleNamespace(currency="EUR"))
     [notice] = stages.solve(problem, None).warnings
     assert "stopped short of its gap: a plan up to 20.00 EUR cheaper" in notice.text
+
+
+def test_where_forecast_prices_tie_the_plant_sells_when_its_plan_does(tmp_path):
+    def prices(times):
+        return np.where(times.hour < 12, np.where(times < "2025-03-31", 80, times.day), 20) / 1e3
+
+    site = lake(tmp_path, "[market]", price=prices, river=2.5)
+    found = site.run("2025-03-31", "--method=nominal")["nominal"]
+    sold = np.ravel(
+        site.sql("SELECT value FROM schedules WHERE quantity = 'sold_mw' ORDER BY time")
+    )
+    real = 1e3 * site.readings["price"]["2025-03-31":"2025-04-06"].to_numpy()
+    assert found["realised_cost"] == pytest.approx(-real @ sold)

@@ -26,13 +26,14 @@ from tasks.plans import (
     SettlementDetails,
 )
 
+TIE_SHARE = 1e-4  # of the top price
+
 
 def settle(problem: Problem, plan: Plan[State], measured: Measured) -> Settlement[State]:
     actuals = measured.by_step
     week = week_of(problem, actuals)
-    # The plant trades on the prices that the plan knew, and is paid the real ones.
-    as_known = replace(week, price=plan.schedule.get(("market", "price_per_mwh"), week.price))
-    dearest = replace(week, price=np.maximum(week.price, as_known.price))
+    as_known = _as_the_plan_knew(week, plan)
+    dearest = replace(week, price=np.maximum(np.abs(week.price), np.abs(as_known.price)))
     system = system_of(problem, dearest, plan.details.get("targets_mm3"))
     if {asset for asset, name in plan.schedule if name == "is_on"} != {
         unit.name for unit in system.units
@@ -68,6 +69,17 @@ def settle(problem: Problem, plan: Plan[State], measured: Measured) -> Settlemen
         end_state(problem, dispatch),
         SettlementDetails(warnings, figures),
     )
+
+
+def _as_the_plan_knew(week: solver.Week, plan: Plan[State]) -> solver.Week:
+    """The plant trades on the plan's prices, and is paid the real ones."""
+    price = plan.schedule.get(("market", "price_per_mwh"))
+    if price is None or np.allclose(price, week.price):
+        return week
+    # A forecast repeats itself, so many hours tie. Those go to the ones that the plan chose.
+    sold_mw = plan.schedule["market", "sold_mw"]
+    nudge = TIE_SHARE * np.abs(price).max() * sold_mw / (np.abs(sold_mw).max() or 1.0)
+    return replace(week, price=price + nudge)
 
 
 def stored_value(problem: Problem, state: State, measured: Measured) -> float:
