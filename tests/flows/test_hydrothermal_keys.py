@@ -196,3 +196,9 @@ def test_where_forecast_prices_tie_the_plant_sells_when_its_plan_does(tmp_path):
     )
     real = 1e3 * site.readings["price"]["2025-03-31":"2025-04-06"].to_numpy()
     assert found["realised_cost"] == pytest.approx(-real @ sold)
+
+
+def test_no_price_makes_it_pay_to_buy_and_dump(tmp_path):
+    site = lake(tmp_path, "[market]", price=lambda t: -0.6 * (t.hour < 12), river=5)
+    found = site.run("2025-03-31", "--method=hindsight")["hindsight"]
+    assert found["realised_cost"] == pytest.approx(0, abs=1e-6)

@@ -28,10 +28,10 @@ def inflows_of(system: solver.System, values: Mapping[str, Floats]) -> Floats:
 
 
 def priced(site: Site, system: solver.System, week: solver.Week) -> solver.System:
-    """By default, no market price makes it pay to shed load or to miss a target."""
+    """By default, no market price makes it pay to shed load, to miss a target or to dump power."""
     if not system.market:
         return system
-    shed, level = penalties(site, system.units, system.reservoirs, float(np.max(week.price)))
+    shed, level = penalties(site, system.units, system.reservoirs, float(np.abs(week.price).max()))
     return replace(system, shed_price=shed, level_price=level)
 
 
