@@ -13,7 +13,7 @@ from solvers.hydrothermal.inflows import InflowSet
 from solvers.hydrothermal.masters import Average, Benders, ColumnsAndRows
 from solvers.hydrothermal.plant import Dispatch, Plan, Start, System, Week
 from solvers.hydrothermal.recourse import Outcome, Recourse, starting_inflows
-from solvers.hydrothermal.spare import affordable, worthwhile_fillings
+from solvers.hydrothermal.spare import affordable, paying_together, worthwhile_fillings
 from solvers.parts import column_of
 
 MOST_REPAIRS = 8
@@ -142,11 +142,12 @@ class Search:
             return
         worst, limits = self.best[1], self.limits
         allowance = limits.gap * abs(worst.cost) - (worst.cost - self.bound)
-        fillings = worthwhile_fillings(master.system, master.week, master.start, worst, likely)
+        setting = master.system, master.week, master.start
+        fillings = worthwhile_fillings(*setting, worst, likely)
         # The losses are estimates, and leave out reserves, so each choice needs a test.
         for share in ALLOWANCE_SHARES:
             chosen = affordable(fillings, share * allowance)
-            if not chosen or self._accepts(master, np.max(chosen, axis=0)):
+            if not chosen or self._accepts(master, paying_together(*setting, chosen, likely)):
                 return
 
     def _accepts(self, master: ColumnsAndRows, is_on: Floats) -> bool:

@@ -10,7 +10,8 @@ from solvers.commitment import keeping_times
 from solvers.hydrothermal.plant import Dispatch, Start, System, Week
 from solvers.hydrothermal.settle import whole_ranges, without_reserves
 
-LEAST_LOSS = 1e-9  # a pause that is free to fill ranks first
+MOST_EXACT = 1_500  # units times steps, up to which each pause gets a solve of its own
+LEAST_LOSS = 1e-6  # a pause that is free to fill ranks first
 
 
 class Filling(NamedTuple):
@@ -24,24 +25,31 @@ class Filling(NamedTuple):
 def worthwhile_fillings(
     system: System, week: Week, start: Start, worst: Dispatch, likely: Floats
 ) -> list[Filling]:
-    """Those that gain anything, with the most gain for their loss first.
-
-    The slopes are taken with every pause filled, since a stopped turbine has none. Cost is convex
-    in the commitment, so they understate each gain and overstate each loss.
-    """
+    """Those that gain anything, with the most gain for their loss first."""
     commitments = list(_with_a_pause_filled(system, week, start, worst.is_on))
     if not commitments:
         return []
     recourse = without_reserves(system, week, start)
-    all_filled = whole_ranges(system, np.max(commitments, axis=0), start)
-    likely_slopes = recourse.cost(all_filled, likely).by_decision
-    worst_slopes = recourse.cost(all_filled, worst.inflow_m3s).by_decision
-    unfilled, found = whole_ranges(system, worst.is_on, start), []
-    for is_on in commitments:
-        change = whole_ranges(system, is_on, start) - unfilled
-        gain, loss = -np.vdot(likely_slopes, change), np.vdot(worst_slopes, change)
-        if gain > 0:
-            found.append(Filling(is_on, float(gain), max(float(loss), LEAST_LOSS)))
+    unfilled, all_filled, *filled = (
+        whole_ranges(system, is_on, start)
+        for is_on in (worst.is_on, np.max(commitments, axis=0), *commitments)
+    )
+
+    def cost_changes(inflow: Floats) -> list[float]:
+        if worst.is_on.size <= MOST_EXACT:
+            before = recourse.cost(unfilled, inflow).dispatch.cost
+            return [recourse.cost(each, inflow).dispatch.cost - before for each in filled]
+        # A stopped turbine has no slopes, so they are taken with every pause filled. Cost is
+        # convex in the commitment: they understate each gain and overstate each loss.
+        slopes = recourse.cost(all_filled, inflow).by_decision
+        return [float(np.vdot(slopes, each - unfilled)) for each in filled]
+
+    changes = zip(commitments, cost_changes(likely), cost_changes(worst.inflow_m3s), strict=True)
+    found = [
+        Filling(is_on, -if_likely, max(if_worst, LEAST_LOSS))
+        for is_on, if_likely, if_worst in changes
+        if if_likely < -LEAST_LOSS
+    ]
     return sorted(found, key=lambda filling: -filling.gain / filling.loss)
 
 
@@ -53,6 +61,21 @@ def affordable(fillings: list[Filling], allowance: float) -> list[Floats]:
             chosen.append(filling.is_on)
             allowance -= filling.loss
     return chosen
+
+
+def paying_together(
+    system: System, week: Week, start: Start, chosen: list[Floats], likely: Floats
+) -> Floats:
+    """Each pause was priced alone, but they share the same water. Later ones must still pay."""
+    if chosen[0].size > MOST_EXACT:  # their slopes allow for that already
+        return np.max(chosen, axis=0)
+    recourse, kept, least = without_reserves(system, week, start), chosen[0], np.inf
+    for is_on in chosen:
+        wider = np.maximum(kept, is_on)
+        cost = recourse.cost(whole_ranges(system, wider, start), likely).dispatch.cost
+        if cost < least:
+            kept, least = wider, cost
+    return kept
 
 
 def _with_a_pause_filled(

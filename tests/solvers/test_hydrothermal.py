@@ -300,9 +300,14 @@ def test_no_other_commitment_of_the_turbines_has_a_lower_expected_cost():
         assert mean_cost(is_on) >= plan.objective - 1e-4
 
 
+@pytest.mark.parametrize(("wet_m3s", "most_exact"), [(80, 0), (80, 99), (10, 99)])
 @pytest.mark.parametrize(("gap", "running"), [(1e-4, [0, 0]), (0.01, [1, 0]), (0.1, [1, 1])])
-def test_the_gap_is_spent_on_the_spare_turbines_that_pay_best(gap, running):
-    """Dry, the diesel costs 10,000 an hour. Wet, each turbine saves 3,000 of that."""
+def test_the_gap_is_spent_on_the_spare_turbines_that_pay_best(
+    gap, running, wet_m3s, most_exact, monkeypatch
+):
+    """Dry, the diesel costs 10,000 an hour. Wet, each m3/s through a turbine saves 100 of that."""
+    monkeypatch.setattr("solvers.hydrothermal.spare.MOST_EXACT", most_exact)
+    running = [running[0], running[1] * (wet_m3s > 30)]  # one turbine takes all of a small river
     turbines = [
         hydro.Unit(name, 0, 0, 30, cost_per_hour=hourly, curve=((1, 0),), reservoir=0)
         for name, hourly in (("cheap", 50), ("dear", 500))
@@ -316,10 +321,11 @@ def test_the_gap_is_spent_on_the_spare_turbines_that_pay_best(gap, running):
     system = replace(system, lines=replace(system.lines, max_mw=np.full(3, 999)))
     week = hydro.Week(np.ones(STEPS), np.full(STEPS, 100.0))
     start = hydro.Start([Status()] * 3, np.zeros(1), [[]])
-    dry, wet = np.zeros((2, STEPS)), np.full((2, STEPS), 80.0)
+    dry, wet = np.zeros((2, STEPS)), np.full((2, STEPS), float(wet_m3s))
     found = hydro.plan(system, week, dry, start, Limits(gap=gap), likely=wet)
     assert found.is_optimal
     assert found.dispatch.is_on[1:].mean(axis=1).tolist() == running
     assert found.objective == pytest.approx(STEPS * (10_000 + np.dot(running, [50, 500])))
     settled = hydro.settle(system, week, found.dispatch.is_on, wet, start)
-    assert settled.cost == pytest.approx(found.objective - STEPS * 3_000 * sum(running))
+    saved = STEPS * 100 * min(wet_m3s, 30 * sum(running))
+    assert settled.cost == pytest.approx(found.objective - saved)
