@@ -168,9 +168,7 @@ def test_water_that_is_drawn_down_is_named_beside_the_saving(tmp_path):
     site = lake(tmp_path, "[market]\nprice_per_mwh = 50", ",water_value", ",1000", river=5)
     found = cli("backfill", site.path, "--from=2025-03-31", "--to=2025-04-06", "--no-prefect")
     drawn_mm3 = (12 - 5) * WEEK_MM3
-    said = (
-        f"ends with {drawn_mm3:.1f} Mm3 less water than run-of-river, worth {1e3 * drawn_mm3:,.2f}"
-    )
+    said = f"leaves less water than run-of-river ({drawn_mm3:.1f} Mm3 less in L), worth {1e3 * drawn_mm3:,.2f}"
     assert f"hindsight {said}" in " ".join(found.output.split())
 
 
@@ -202,3 +200,14 @@ def test_no_price_makes_it_pay_to_buy_and_dump(tmp_path):
     site = lake(tmp_path, "[market]", price=lambda t: -0.6 * (t.hour < 12), river=5)
     found = site.run("2025-03-31", "--method=hindsight")["hindsight"]
     assert found["realised_cost"] == pytest.approx(0, abs=1e-6)
+
+
+def test_water_that_only_moves_down_a_cascade_is_drawn_down_too(tmp_path):
+    site = lake(tmp_path, "[market]\nprice_per_mwh = 50", river=0)
+    (tmp_path / "reservoirs.csv").write_text(
+        f"{LAKE},downstream,travel_hours,water_value\nL,0,40,20,river,D,24,20000\nD,0,40,20,,,,15000\n"
+    )
+    found = cli("backfill", site.path, "--from=2025-03-31", "--to=2025-04-06", "--no-prefect")
+    moved_mm3 = 12 * WEEK_MM3
+    said = f"(7.3 Mm3 less in L, 7.3 Mm3 more in D), worth {5_000 * moved_mm3:,.2f}"
+    assert said in " ".join(found.output.split())

@@ -8,9 +8,10 @@ import numpy as np
 from solvers import hydrothermal as solver
 from solvers.arrays import Floats
 from solvers.hydrothermal.plant import MM3_PER_HOUR
+from solvers.hydrothermal.topology import productivity
 from solvers.parts import column_of
 from tasks.evaluate.figures import money
-from tasks.horizon import local_time
+from tasks.horizon import HOUR, local_time
 from tasks.measured import Measured
 from tasks.models.hydrothermal.schedule import week_of
 from tasks.models.hydrothermal.site import Site
@@ -26,7 +27,7 @@ from tasks.models.hydrothermal.week import (
 from tasks.models.model import Leg, Optimum, Outcome
 
 RUN_OF_RIVER = "run-of-river"
-NOTICEABLE_SHARE = 0.001  # of all storage
+NOTICEABLE_SHARE = 0.001  # of all usable storage
 Legs = Sequence[Leg[Site, Plant, State]]
 
 
@@ -69,24 +70,43 @@ def optimum(legs: Legs) -> Optimum:
 def remarks(legs: Legs, names: Sequence[str]) -> list[str]:
     """Water that a method takes out of store is income once, and no saving to count on."""
     site, plant = legs[-1].site, legs[-1].plant
-    system = plant.system
-    drawn_mm3 = sum(
-        _levels(system, [start for start, _ in leg.runs])
-        - _levels(system, [end for _, end in leg.runs])
-        for leg in legs
-    )
-    by_name = dict(zip(names, np.asarray(drawn_mm3), strict=True))
+    reservoirs, units = plant.system.reservoirs, plant.system.units
     last_day = local_time(int(legs[-1].measured.pieces.edges[-1]) - 1, site.timezone)
-    values, found = values_in_month(plant, last_day.month), []
-    for name, own in by_name.items():
-        beyond = own - by_name[RUN_OF_RIVER]
-        if beyond.sum() > NOTICEABLE_SHARE * column_of(system.reservoirs, "max_mm3").sum():
+    values = values_in_month(plant, last_day.month)
+    # Without values, water counts by the energy that it would give on its way down.
+    by_energy = np.array([productivity(n, reservoirs, units) for n in range(len(reservoirs))])
+    weights = values if values.any() else by_energy
+    noticeable = NOTICEABLE_SHARE * weights @ [each.max_mm3 - each.min_mm3 for each in reservoirs]
+    drawn_mm3, found = dict(zip(names, sum(map(_drawn_mm3, legs), np.zeros(1)), strict=True)), []
+    for name, own in drawn_mm3.items():
+        beyond = own - drawn_mm3[RUN_OF_RIVER]
+        if weights @ beyond > noticeable:
+            places = (
+                f"{abs(mm3):,.1f} Mm3 {'less' if mm3 > 0 else 'more'} in {each.name}"
+                for each, mm3 in zip(reservoirs, beyond, strict=True)
+                if round(mm3, 1)
+            )
             worth = f", worth {money(values @ beyond)} {site.currency}" if values.any() else ""
             found.append(
-                f"{name} ends with {beyond.sum():,.1f} Mm3 less water than {RUN_OF_RIVER}{worth}. "
-                "Its saving includes what that water earned."
+                f"{name} leaves less water than {RUN_OF_RIVER} ({', '.join(places) or 'a little'})"
+                f"{worth}. Its saving includes what that water earned."
             )
     return found
+
+
+def _drawn_mm3(leg: Leg[Site, Plant, State]) -> Floats:
+    """By [run, reservoir]. Water in transit counts where it will arrive."""
+    system, step_hours = leg.plant.system, leg.site.step_seconds / HOUR
+
+    def held_mm3(state: State) -> Floats:
+        held = _levels(system, [state])[0]
+        for each in system.reservoirs:
+            if each.downstream is not None:
+                in_transit_m3s = sum(state["in_transit_m3s"][each.name])
+                held[each.downstream] += in_transit_m3s * step_hours * MM3_PER_HOUR
+        return held
+
+    return np.array([held_mm3(start) - held_mm3(end) for start, end in leg.runs])
 
 
 def _is_linked(before: Leg[Site, Plant, State], leg: Leg[Site, Plant, State]) -> bool:
@@ -120,7 +140,8 @@ def _step_hours(measured: Measured) -> Floats:
 
 
 def _levels(system: solver.System, states: list[State]) -> Floats:
-    return np.array([[own["level_mm3"][each.name] for each in system.reservoirs] for own in states])
+    levels = [[own["level_mm3"][each.name] for each in system.reservoirs] for own in states]
+    return np.array(levels, dtype=float)
 
 
 def _most_in_transit(reservoir: solver.Reservoir, states: list[State]) -> list[float]:
