@@ -46,14 +46,13 @@ def read_delimited(
     table = Table(label, header, cells.iloc[:, : len(header)], separator, guesses)
     if note := ZONE_NOTE.search("\n".join(lines[:header_row])):
         table = replace(table, zone_note=note[1].strip(' "'))
-    # A spare cell means that a separator stands inside a value, and the columns have shifted.
-    is_long = (cells.iloc[:, len(header) :] != "").any(axis=1)
-    for row in cells.index[is_long & cells[0].str.contains(r"^\S*\d")]:
-        raise table.fault(
-            row,
-            f"more cells than the header's {len(header)}. Quote values that hold '{separator}'.",
-        )
-    return table
+    spare = cells.iloc[:, len(header) :]
+    if spare.empty:
+        return table
+    is_reading = cells[0].str.contains(r"^\S*\d")  # and not a footnote
+    table.refuse_long_rows(cells.index[(spare != "").any(axis=1) & is_reading])
+    has_number = spare.apply(lambda column: column.str.match(r"\d")).any(axis=1)
+    return replace(table, long_rows=list(cells.index[has_number]))
 
 
 def _split(line: str, separator: str) -> list[str]:

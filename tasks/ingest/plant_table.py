@@ -55,6 +55,7 @@ class PlantTable:
         currency: str = "",
     ) -> "PlantTable":
         table, known = _open(site_path(folder, file), columns, layout), [*columns, *optional]
+        table.refuse_long_rows(table.long_rows)
         table, units = _without_units_row(table, currency) if len(table.cells) else (table, {})
         if table.cells.empty:
             raise table.fault(2, "the table has no rows. Add some.")

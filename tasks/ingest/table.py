@@ -35,6 +35,16 @@ class Table:
     is_workbook: bool = False
     zone_note: str = ""  # what the lines above the header say of the time zone
     warnings: list[str] = field(default_factory=list)
+    long_rows: Sequence[int] = ()  # those with a number beyond the header's last column
+
+    def refuse_long_rows(self, rows: Iterable[int]) -> None:
+        """A spare cell means that a separator stands inside a value, and the columns have shifted."""
+        for row in rows:
+            raise self.fault(
+                row,
+                f"more cells than the header's {len(self.header)}. "
+                f"Quote values that hold '{self.separator}'.",
+            )
 
     def has(self, name: str) -> bool:
         return folded(name) in map(folded, self.header)

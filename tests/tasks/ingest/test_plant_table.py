@@ -97,3 +97,8 @@ def test_unread_columns_and_unused_series_are_named(tmp_path):
     with unread_columns() as warnings:
         units(tmp_path, "unit,max_mw,must_run,startup_cost")
     assert len(warnings) == 1 and "column(s) 'must_run'." in warnings[0]
+
+
+def test_a_thousands_comma_is_not_cut_off(tmp_path):
+    with pytest.raises(InputError, match="row 3: more cells than the header's 2"):
+        read(tmp_path, "bus,load_mw\nnorth,20\nsouth,21,500\n")
