@@ -37,12 +37,13 @@ def read_numbers(
     table: Table,
     position: int,
     decimal: str | None = None,
-    missing: Sequence[str | float] = (),
+    missing: Sequence[str | float] | None = (),
     usual_decimal: str | None = None,
 ) -> tuple[Floats, str | None]:
     """A column's values, NaN where missing, and the decimal mark if it took a guess.
 
-    `usual_decimal` is believed where the column's own numbers can be read both ways.
+    `usual_decimal` is believed where the column's own numbers can be read both ways. `missing` is
+    None for a table that has no such key.
     """
     column = table.cells[position]
     guess = None
@@ -51,14 +52,15 @@ def read_numbers(
     else:
         stored = table.stored_numbers.get(position, pd.Series(dtype=float))
         text = column.drop(stored.index, errors="ignore").astype("str")
-        words = MISSING_WORDS | {str(word).lower() for word in missing}
+        words = MISSING_WORDS | {str(word).lower() for word in missing or ()}
         text = _tidy(text[~text.str.lower().isin(words)])
         mark = decimal or _decimal_mark(table, position, text, usual_decimal)
+        otherwise = "" if missing is None else " or, if it means no value, list it under 'missing'"
         for row in text.index[~text.str.fullmatch(PATTERNS[mark])]:
             raise table.fault(
                 row,
                 f"'{column[row]}' in column '{table.header[position]}' is not a number with a "
-                f"decimal '{mark}'. Correct it or, if it means no value, list it under 'missing'.",
+                f"decimal '{mark}'. Correct it{otherwise}.",
             )
         if not decimal and text.str.contains("," if mark == "." else "[.,]").any():
             guess = mark
@@ -68,7 +70,7 @@ def read_numbers(
         )
     for row in values.index[np.isinf(values)]:
         raise table.fault(row, f"'{column[row]}' is not a finite number. Correct it.")
-    codes = [code for code in missing if not isinstance(code, str)]
+    codes = [code for code in missing or () if not isinstance(code, str)]
     return values.mask(values.isin(codes)).to_numpy(dtype=float), guess
 
 

@@ -68,6 +68,7 @@ class PlantTable:
     def text(self, column: str) -> pd.Series:
         """A column of names or blanks. Numbered names may have been saved as decimals."""
         text = self.table.text(self.table.position(column))
+        text = text.str.normalize("NFC").str.replace("\u00a0", " ")  # these look the same
         is_numbered = text.str.fullmatch(r"(?:\d+[.,]0+)?").all()
         return text.str.replace(r"[.,]0+$", "", regex=True) if is_numbered else text
 
@@ -91,7 +92,9 @@ class PlantTable:
         """A column's values. With a `default`, the column and its cells may be left out."""
         if default is not None and not self.table.has(column):
             return np.full(len(self.table.cells), default)
-        values, _ = read_numbers(self.table, self.table.position(column), self.layout.decimal)
+        values, _ = read_numbers(
+            self.table, self.table.position(column), self.layout.decimal, missing=None
+        )
         values = values * self.factors.get(column, 1.0)
         if default is None:
             self.require(~np.isnan(values), f"'{column}' has no value. Fill it in.")

@@ -96,6 +96,8 @@ def stem_of(known: str) -> frozenset[str]:
 
 def factor_to(known: str, unit: str) -> float | None:
     """From a unit to that of a known column. None unless it is certain."""
+    if known == "water_value":
+        return UNITS["per_mm3"].get(unit) if unit else 1.0
     if ending := ending_of(known):
         return UNITS[ending].get(unit)
     is_curve = (

@@ -102,3 +102,16 @@ def test_unread_columns_and_unused_series_are_named(tmp_path):
 def test_a_thousands_comma_is_not_cut_off(tmp_path):
     with pytest.raises(InputError, match="row 3: more cells than the header's 2"):
         read(tmp_path, "bus,load_mw\nnorth,20\nsouth,21,500\n")
+
+
+def test_names_that_look_the_same_are_the_same(tmp_path):
+    table = read(tmp_path, "bus,load_mw\nMu\u0308ller\u00a0Dam,Jan\n")
+    assert table.names("bus") == ["Müller Dam"]
+    with pytest.raises(InputError, match=r"not a number.*Correct it\.$"):
+        table.numbers("load_mw")
+
+
+def test_a_water_value_may_name_its_unit(tmp_path):
+    (tmp_path / "v.csv").write_text("reservoir,Water value (EUR/m3)\nL,0.02\n")
+    table = PlantTable.read(tmp_path, "v.csv", ["reservoir", "water_value"], Layout(), (), "EUR")
+    assert table.numbers("water_value").tolist() == [20_000]
