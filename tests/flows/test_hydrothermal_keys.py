@@ -211,3 +211,9 @@ def test_water_that_only_moves_down_a_cascade_is_drawn_down_too(tmp_path):
     moved_mm3 = 12 * WEEK_MM3
     said = f"(7.3 Mm3 less in L, 7.3 Mm3 more in D), worth {5_000 * moved_mm3:,.2f}"
     assert said in " ".join(found.output.split())
+
+
+def test_a_month_without_a_water_value_is_refused(tmp_path):
+    (tmp_path / "values.csv").write_text("reservoir,month,water_value\nL,3,30000\n")
+    site = lake(tmp_path, 'water_values = "values.csv"', power=1_000, river=5)
+    assert "lacks a month" in cli("check", site.path, code=2).stderr

@@ -102,6 +102,11 @@ def _read_water_values(site: Site, folder: Path, reservoirs: PlantTable) -> Floa
         is_first = np.array([pair not in pairs[:row] for row, pair in enumerate(pairs)])
         table.require(is_first, "this reservoir and month are listed twice.")
         rows = np.array(_places(table, "reservoir", reservoirs.names("reservoir")))
+        has_fallback = ~np.isnan(reservoirs.numbers("water_value", np.nan))
+        table.require(
+            has_fallback[rows] | (np.bincount(rows)[rows] == 12),
+            "this reservoir lacks a month. List all 12, or give it a 'water_value' for the others.",
+        )
         values[rows, months.astype(int) - 1] = listed
     return values
 
