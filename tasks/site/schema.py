@@ -288,6 +288,7 @@ class Site(Section):
             raise ValueError(
                 f"the plant needs a series '{name}', but there is only "
                 f"{', '.join(self.series) or 'none'}. Add [series.{name}] or correct the name"
+                f"{self._other_way(name)}"
             )
         for name, series in self.series.items():
             # A misspelt name would silently plan without that demand.
@@ -298,6 +299,10 @@ class Site(Section):
             except ValueError as error:
                 raise ValueError(f"series.{name}.unit: {error}") from None
         return self
+
+    def _other_way(self, name: str) -> str:
+        """How the plant could do without a series that it needs."""
+        return ""
 
     def _hint(self, name: str) -> str:
         hint = suggest(name, [*self.needs(), *self.optional_series()])

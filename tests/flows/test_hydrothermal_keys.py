@@ -5,12 +5,14 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import linprog
 
 from tasks import stages
 from tasks.models.model import model_named
 from tasks.plans import FEASIBLE, Plan
+from tasks.site.load import load_site
 from tests.support import SHARED, SmallSite, backfill, cli, needs_shared, run_json, yardsticks
 from warehouse.queries import query
 
@@ -217,3 +219,19 @@ def test_a_month_without_a_water_value_is_refused(tmp_path):
     (tmp_path / "values.csv").write_text("reservoir,month,water_value\nL,3,30000\n")
     site = lake(tmp_path, 'water_values = "values.csv"', power=1_000, river=5)
     assert "lacks a month" in cli("check", site.path, code=2).stderr
+
+
+def test_a_draft_from_prices_and_a_gauge_is_a_market_site(tmp_path):
+    times = pd.date_range("2025-03-01", periods=1_000, freq="h")
+    columns = {"Price (EUR/MWh)": 1e3 * price(times), "Inflow (m3/s)": 5 + times.hour}
+    pd.DataFrame(columns, times.rename("time")).to_csv(tmp_path / "own.csv")
+    cli("init", "hydrothermal", tmp_path / "new", "--from", tmp_path / "own.csv", "--timezone=UTC")
+    path = tmp_path / "new/site.toml"
+    assert list(load_site(path).needs()) == ["price", "inflow"]
+    text = path.read_text()
+    for market, advice in (
+        ("", "needs [market]"),
+        ("[market]\nprice_per_mwh = 5", "Remove market"),
+    ):
+        path.write_text(text.replace("[market]", market).replace("known_ahead = true", ""))
+        assert advice in cli("check", path, code=2).stderr

@@ -141,7 +141,16 @@ class Site(schema.Site):
         return ["power"]
 
     def _hint(self, name: str) -> str:
-        return "Add [market] to trade at it." if name == "price" else super()._hint(name)
+        if name != "price":
+            return super()._hint(name)
+        change = "Remove market.price_per_mwh" if self.market else "Add [market]"
+        return f"{change} to trade at it."
+
+    def _other_way(self, name: str) -> str:
+        return {
+            "power": ". A plant that only sells needs [market] instead",
+            "price": ". Or give market.price_per_mwh",
+        }.get(name, "")
 
     @model_validator(mode="after")
     def _check_plant(self) -> Self:
