@@ -48,9 +48,19 @@ def reader(tmp_path, monkeypatch):
     (tmp_path / "site.toml").write_text(blocks("docs/your-site.md", "toml")[0], "utf-8")
 
 
+def only_sketched(panel):
+    """None of our own day's panels may fall back on matplotlib."""
+    from tasks.report.sketch import Sketch
+    from tasks.report.svg import svg_of
+
+    panel.draw(sketch := Sketch())
+    return svg_of(sketch)
+
+
 @pytest.fixture(autouse=True)
 def unencoded_pictures(request, monkeypatch):
-    """Every panel is drawn, but only tests marked `pictures` wait for it to be laid out."""
+    """Every panel is drawn, but only tests marked `pictures` wait for matplotlib's layout."""
+    monkeypatch.setattr("tasks.report.page.quick_svg", only_sketched)
     if not request.node.get_closest_marker("pictures"):
         monkeypatch.setattr("tasks.report.charts.image_of", lambda *_: b"<svg></svg>")
 

@@ -13,7 +13,6 @@ from tasks.horizon import date_ranges
 from tasks.ingest.readings import Readings
 from tasks.models.model import model_of
 from tasks.plans import FAILED
-from tasks.report.backfill import backfill_page
 from tasks.report.day import Day
 from tasks.report.export import SCHEDULE, encode, plan_tables
 from tasks.report.page import day_page
@@ -72,6 +71,8 @@ def write_range_report(
     out: Path | None = None,
     comparison: Comparison | None = None,
 ) -> Path:
+    from tasks.report.backfill import backfill_page  # a daily run can do without matplotlib
+
     first, last = (end(row["date"] for row in rows) for end in (min, max))
     name = f"{file_name(site.name)}-{first}-to-{last}.html"
     return write_atomically(

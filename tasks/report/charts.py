@@ -1,5 +1,7 @@
 """Drawing, shared by every report."""
 
+from __future__ import annotations
+
 import io
 import re
 import threading
@@ -7,15 +9,19 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import cycle, islice
+from typing import TYPE_CHECKING, cast
 
-import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from solvers.arrays import Floats
 from tasks.horizon import DAY, HOUR, Horizon, local_time, wall_clock
+from tasks.report.sketch import Sketch
+from tasks.report.svg import svg_of
 from tasks.site.schema import HINDSIGHT
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7A5195", "#8C6D31")
@@ -52,6 +58,9 @@ def palette(count: int) -> list[str]:
 
 
 def render(panel: Panel, image_format: str = "svg") -> bytes:
+    import matplotlib
+    from matplotlib.figure import Figure
+
     style = STYLE | {"svg.hashsalt": panel.title}
     with _drawing, matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser has the fonts that we lack
@@ -62,7 +71,7 @@ def render(panel: Panel, image_format: str = "svg") -> bytes:
 
 
 def image_of(figure: Figure, image_format: str) -> bytes:
-    """Lay a drawn figure out and encode it, which is most of a report's time."""
+    """Lay a drawn figure out and encode it."""
     _add_legend(figure.axes[0])
     box = figure.get_tightbbox().padded(0.08)  # "tight" would draw everything twice
     image = io.BytesIO()
@@ -75,6 +84,16 @@ def image_of(figure: Figure, image_format: str) -> bytes:
 
 def inline_svg(panel: Panel) -> str:
     return re.sub(r"^.*?(?=<svg)", "", render(panel).decode(), count=1, flags=re.S)
+
+
+def quick_svg(panel: Panel) -> str:
+    """Without matplotlib, unless the panel asks for more than a sketch has."""
+    sketch = Sketch()
+    try:
+        panel.draw(cast("Axes", sketch))
+    except (AttributeError, TypeError):
+        return inline_svg(panel)
+    return svg_of(sketch)
 
 
 def label(name: str) -> str:

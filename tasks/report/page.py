@@ -1,11 +1,11 @@
 """Self-contained HTML pages."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from tasks.report.charts import Panel, inline_svg
+from tasks.report.charts import Panel, inline_svg, quick_svg
 from tasks.report.day import Day
 from tasks.report.panels import cost_panel, forecast_panels
 from tasks.report.presenter import Presenter
@@ -23,6 +23,7 @@ def day_page(day: Day[Site], presenter: Presenter[Site]) -> str:
         tables=[("", *day.cost_table()), *presenter.summary_of(day)],
         failures=[f"{r.name} failed: {r.plan.message}" for r in day.results if r.plan.message],
         warnings=day.warnings,
+        to_svg=quick_svg,
         sections={
             "Plans": presenter.panels_of(day),
             "Cost and forecasts": [cost_panel(day), *forecast_panels(day)] if day.sound else [],
@@ -30,10 +31,15 @@ def day_page(day: Day[Site], presenter: Presenter[Site]) -> str:
     )
 
 
-def page(sections: dict[str, Sequence[Panel]], footnote: str = "", **content: Any) -> str:
+def page(
+    sections: dict[str, Sequence[Panel]],
+    footnote: str = "",
+    to_svg: Callable[[Panel], str] = inline_svg,
+    **content: Any,
+) -> str:
     loader = PackageLoader("tasks.report", ".")
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
     template = environment.get_template("page.html")
-    return template.render(sections=sections, footnote=footnote, inline_svg=inline_svg, **content)
+    return template.render(sections=sections, footnote=footnote, to_svg=to_svg, **content)

@@ -1,9 +1,11 @@
 """The panels that every model's report has."""
 
+from __future__ import annotations
+
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from solvers.arrays import Floats
 from tasks.evaluate.figures import money
@@ -27,6 +29,9 @@ from tasks.report.charts import (
 from tasks.report.day import Day
 from tasks.site.schema import HINDSIGHT, Site
 from tasks.site.units import conversion
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def method_colours(day: Day[Site]) -> dict[str, str]:

@@ -1,10 +1,12 @@
 """The district's panels, and its feedback as a table."""
 
+from __future__ import annotations
+
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from tasks.evaluate.figures import money
 from tasks.horizon import local_index
@@ -13,6 +15,9 @@ from tasks.plans import Result
 from tasks.report.charts import COLOURS, GREY, INK, Panel, label, step_band, step_line, time_axis
 from tasks.report.day import Day
 from tasks.report.panels import method_colours, schedule_panel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 AXES = {"power_kw": "Power (kW)", "heat_kw": "Heat (kW)", "stored_kwh": "Stored (kWh)"}
 

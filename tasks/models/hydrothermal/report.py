@@ -1,9 +1,11 @@
 """The hydrothermal system's panels, and the paper's measures of a plan."""
 
+from __future__ import annotations
+
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from tasks.evaluate.figures import money
 from tasks.models.hydrothermal.site import Site
@@ -12,6 +14,9 @@ from tasks.report.charts import INK, Panel, label, method_lines, step_line, time
 from tasks.report.day import Day
 from tasks.report.panels import commitment_panel, method_colours, stack
 from tasks.site.schema import HINDSIGHT
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MOST_LAYERS = 8
 

@@ -1,9 +1,11 @@
 """The microgrid's panels."""
 
+from __future__ import annotations
+
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from solvers.arrays import Floats
 from solvers.microgrid import Levels
@@ -24,6 +26,9 @@ from tasks.report.charts import (
 from tasks.report.day import Day
 from tasks.report.panels import commitment_panel, schedule_panel, stack
 from tasks.site.equipment import Store
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def panels(day: Day[Site]) -> list[Panel]:

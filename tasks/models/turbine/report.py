@@ -1,10 +1,12 @@
 """The turbine's panels and its list of set-point changes."""
 
+from __future__ import annotations
+
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from tasks.horizon import local_index
 from tasks.models.turbine.site import Site
@@ -12,6 +14,9 @@ from tasks.plans import Result
 from tasks.report.charts import Panel, label, method_lines, time_axis
 from tasks.report.day import Day
 from tasks.report.panels import method_colours, schedule_panel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def panels(day: Day[Site]) -> list[Panel]:
