@@ -1,8 +1,11 @@
 """Plans as tables, and tables as CSV or Parquet."""
 
+import csv
+import io
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tasks.horizon import local_index
@@ -33,9 +36,10 @@ def plan_tables(result: Result, presenter: Presenter[Site]) -> dict[str, pd.Data
 def encode(table: pd.DataFrame, file_format: str) -> bytes:
     if file_format == "parquet":
         return table.to_parquet(index=False)
-    cells = pd.DataFrame({n: _as_cells(table.iloc[:, n]) for n in range(table.shape[1])})
-    header = [as_text(str(title)) for title in table.columns]
-    return cells.to_csv(index=False, header=header, lineterminator="\n").encode()
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    writer.writerow(as_text(str(title)) for title in table.columns)
+    writer.writerows(zip(*(_as_cells(column) for _, column in table.items()), strict=True))
+    return text.getvalue().encode()
 
 
 def as_text(cell: Any) -> Any:
@@ -43,7 +47,28 @@ def as_text(cell: Any) -> Any:
     return FORMULA.sub("'", cell) if isinstance(cell, str) else cell
 
 
-def _as_cells(column: pd.Series) -> pd.Series:
+def _as_cells(column: pd.Series) -> list[str]:
+    if isinstance(column.dtype, pd.DatetimeTZDtype) and (column == column.dt.as_unit("s")).all():
+        return _as_stamps(column)
+    if column.dtype == object:  # it may hold lists, or both 1 and True
+        return column.map(as_text).astype("str").fillna("").tolist()
+    # A schedule repeats a few values thousands of times, so each is written out once.
+    places, values = pd.factorize(column)
+    texts = values.astype("str")
     if pd.api.types.is_datetime64_any_dtype(column):
-        return column.astype("str").str.replace(" ", "T")
-    return column if pd.api.types.is_numeric_dtype(column) else column.map(as_text)
+        texts = texts.str.replace(" ", "T")
+    elif not pd.api.types.is_numeric_dtype(column):
+        texts = texts.map(as_text)
+    return np.array([*texts, ""], dtype=object)[places].tolist()  # a missing value's place is -1
+
+
+def _as_stamps(column: pd.Series) -> list[str]:
+    """Whole seconds in ISO 8601. pandas takes twenty times as long over zoned times."""
+    clock, utc = (
+        each.dt.tz_localize(None).to_numpy() for each in (column, column.dt.tz_convert("UTC"))
+    )
+    _, firsts, kinds = np.unique(clock - utc, return_index=True, return_inverse=True)
+    offsets = np.array(
+        [column.iloc[row].isoformat()[len("2025-01-01T00:00:00") :] for row in firsts], str
+    )
+    return np.char.add(np.datetime_as_string(clock, "s"), offsets[kinds]).tolist()
