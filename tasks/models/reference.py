@@ -1,10 +1,13 @@
 """The site file reference, written from the schema: `python -m tasks.models.reference`."""
 
+import ast
+import inspect
 import json
 import re
 import sys
 from collections.abc import Iterator
 from datetime import timedelta
+from itertools import pairwise
 from typing import Any, get_args, get_origin
 
 from pydantic.fields import FieldInfo
@@ -83,12 +86,26 @@ def _section_in(annotation: Any) -> type[Section] | None:
 
 def _table(section: type[Section], skipped: set[str]) -> str:
     section.model_rebuild()
+    meanings = _meanings(section)
     rows = [
-        f"| `{name}` | {_default(field)} | {' '.join((field.description or '').split())}{_choices(field)} |\n"
+        f"| `{name}` | {_default(field)} | {meanings.get(name, '')}{_choices(field)} |\n"
         for name, field in section.model_fields.items()
         if name not in skipped
     ]
     return "| Key | Default | Meaning |\n| --- | --- | --- |\n" + "".join(rows) if rows else ""
+
+
+def _meanings(section: type[Section]) -> dict[str, str]:
+    """Each field's docstring. Pydantic can collect them, but would do so at every start."""
+    meanings = {}
+    for base in reversed(section.__mro__[: section.__mro__.index(Section)]):
+        [definition] = ast.parse(inspect.getsource(base)).body
+        assert isinstance(definition, ast.ClassDef)
+        for statement, following in pairwise(definition.body):
+            match statement, following:
+                case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    meanings[name] = " ".join(text.split())
+    return meanings
 
 
 def _default(field: FieldInfo) -> str:
