@@ -23,6 +23,8 @@ WITHOUT_HEURISTICS: dict[str, Any] = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_allow_restart": False,
 }
+# A known day's tree is shallow, and trying each branch before trusting it costs more than it saves.
+SHALLOW_SEARCH = WITHOUT_HEURISTICS | {"mip_pscost_minreliable": 0}
 PRIMAL: dict[str, Any] = {"simplex_strategy": 4}
 INTERIOR: dict[str, Any] = {"solver": "ipx"}
 CAUTIOUS: dict[str, Any] = {"presolve": "off", "solver": "choose", "simplex_strategy": 1}

@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.arrays import Floats
 from solvers.errors import InfeasibleError
-from solvers.highs import Limits, Solution, solve
+from solvers.highs import SHALLOW_SEARCH, Limits, Solution, solve
 from solvers.microgrid.cutting_planes import Candidate, CuttingPlanes
 from solvers.microgrid.explain import explain
 from solvers.microgrid.first_stage import (
@@ -45,7 +45,7 @@ def plan_known(
     if price_rise is not None:
         _add_price_budget(programme, second, price_rise * conditions.hours, price_budget)
     try:
-        solution = solve_without_cycling(programme, fleet, first, limits)
+        solution = solve_without_cycling(programme, fleet, first, limits, **SHALLOW_SEARCH)
     except InfeasibleError:
         raise explain(fleet, conditions, strategy, programme) from None
     tie_cost = float((tie_price * solution[first.discharge]).sum())
