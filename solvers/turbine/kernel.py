@@ -13,6 +13,9 @@ from solvers.arrays import Floats, Integers
 
 compiled = njit(cache=True, nogil=True, error_model="numpy")
 
+inlined = njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
+Point = tuple[float, float, float, float, float, float]  # a case's power and heat, and its prices
+
 
 class Table(NamedTuple):
     """Transitions laid out in slots, so that the sweep reads memory in straight lines."""
@@ -48,19 +51,32 @@ def boiler_cost(low_kw: float, high_kw: float, price: float) -> float:
     return max(max(low_kw, 0.0) * price, max(high_kw, 0.0) * price)
 
 
-@compiled
+@inlined
+def point_of(case: Floats) -> Point:
+    return case[0], case[2], case[4], case[5], case[6], case[7]
+
+
+@inlined
+def point_cost(point: Point, power_kw: float, heat_kw: float, fuel_kw: float) -> float:
+    """Equation (2) for one step of known demand."""
+    load_kw, heat_load_kw, buy, sell, fuel_price, heat_price = point
+    short_kw = load_kw - power_kw
+    return (
+        short_kw * (buy if short_kw > 0 else sell)
+        + max(heat_load_kw - heat_kw, 0.0) * heat_price
+        + fuel_kw * fuel_price
+    )
+
+
+@inlined
 def add_bias(cost: Floats, outputs: Floats, first: int, case: Floats, steps: int) -> None:
     """Equation (2) for `steps` equal steps, at the worst demand in the box."""
     power, heat, fuel = outputs[0, first:], outputs[1, first:], outputs[2, first:]
     power_low, power_high, heat_low, heat_high, buy, sell, fuel_price, heat_price = case
     if power_low == power_high and heat_low == heat_high:  # a single point takes half the work
+        point = point_of(case)
         for slot in range(len(cost)):
-            short_kw = power_low - power[slot]
-            cost[slot] += steps * (
-                short_kw * (buy if short_kw > 0 else sell)
-                + max(heat_low - heat[slot], 0.0) * heat_price
-                + fuel[slot] * fuel_price
-            )
+            cost[slot] += steps * point_cost(point, power[slot], heat[slot], fuel[slot])
         return
     for slot in range(len(cost)):
         cost[slot] += steps * (
@@ -128,11 +144,17 @@ def sweep(
     spike = np.empty(table.outputs.shape[1])
     least, greatest = np.inf, 0.0
     stretch, has_spikes = outlook.stretch, is_bottleneck or outlook.spikes.any()
+    is_restless = not has_spikes and is_new_point_each_step(outlook)
     for end in range(known, len(values)):
         values[end] = np.inf
         for steps, first, last, first_lane, last_lane in table.groups:
             start = end - steps
             if start < 0:
+                continue
+            lanes = table.lanes[first_lane:last_lane]
+            if is_restless and steps <= 2:
+                cases = outlook.cases[stretch[start], 0], outlook.cases[stretch[end - 1], 0]
+                price_and_relax(values[end], values[start], table.outputs, lanes, cases, steps)
                 continue
             if start == 0 or end == known or stretch[start - 1] != stretch[end - 1]:
                 price_slots(
@@ -146,10 +168,43 @@ def sweep(
                             weight[slot] = spike[slot]
                         elif spike[slot] > threshold:
                             weight[slot] = np.inf
-            relax(
-                values[end], values[start], weight, table.lanes[first_lane:last_lane], is_bottleneck
-            )
+            relax(values[end], values[start], weight, lanes, is_bottleneck)
     return min(least, greatest), greatest
+
+
+@compiled
+def is_new_point_each_step(outlook: Outlook) -> bool:
+    """Whether demand is known, and most steps have their own, so that no weight is used twice."""
+    stretches, scenarios, _ = outlook.cases.shape
+    for stretch in range(stretches):
+        case = outlook.cases[stretch, 0]
+        if case[0] != case[1] or case[2] != case[3]:
+            return False
+    return scenarios == 1 and 2 * stretches > len(outlook.stretch)
+
+
+@compiled
+def price_and_relax(
+    after: Floats,
+    before: Floats,
+    outputs: Floats,
+    lanes: Integers,
+    cases: tuple[Floats, Floats],
+    steps: int,
+) -> None:
+    """Transitions of one or two steps. Storing no weights halves the traffic to the cache."""
+    power, heat, fuel, fixed = outputs[0], outputs[1], outputs[2], outputs[3]
+    opening, closing = point_of(cases[0]), point_of(cases[1])
+    for lane in range(len(lanes)):
+        first, source = np.uint64(lanes[lane, 0]), np.uint64(lanes[lane, 1])
+        target, length = np.uint64(lanes[lane, 2]), np.uint64(lanes[lane, 3])
+        for offset in range(length):
+            slot = first + offset
+            weight = fixed[slot] + point_cost(opening, power[slot], heat[slot], fuel[slot])
+            if steps == 2:
+                weight += point_cost(closing, power[slot], heat[slot], fuel[slot])
+            value = before[source + offset] + weight
+            after[target + offset] = min(after[target + offset], value) + 0.0
 
 
 @compiled
