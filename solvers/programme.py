@@ -1,12 +1,14 @@
 """Sparse linear and mixed-integer programmes, built from arrays of column and row numbers."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from solvers.arrays import Floats, Integers
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 Shape = int | tuple[int, ...]
 # Coefficients and columns. Leading axes beyond the rows' shape are summed, and column -1 is skipped.
@@ -79,7 +81,9 @@ class Programme:
             values, column = np.broadcast_arrays(np.asarray(coefficients, float), columns)
             np.add.at(self.cost, column.ravel(), values.ravel())
 
-    def matrix(self) -> sparse.csc_array:
+    def matrix(self) -> "sparse.csc_array":
+        from scipy import sparse
+
         values, rows, columns = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         return sparse.csc_array((values, (rows, columns)), (len(self.row_lower), len(self.cost)))
 

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import map_coordinates
 
 from solvers.arrays import Floats
 from solvers.microgrid.departures import SHARES, node_of
 from solvers.microgrid.orders import Levels
 from solvers.microgrid.plant import Store
-from solvers.microgrid.sweep import Course, Setting, sweep
+from solvers.microgrid.sweep_inputs import Course, Setting
 from solvers.parts import values_of
 
 LEVELS, LEVELS_WITH_PEAK = 65, 33
@@ -122,6 +121,8 @@ class Values:
     """The cost of all that follows each step, as the sweep found it."""
 
     def __init__(self, setting: Setting, supply: Supply, course: Course, days_kw: Floats) -> None:
+        from solvers.microgrid.sweep import sweep  # numba is slow to import
+
         self.setting, self.course = setting, course
         self.peaks_kw = _peaks_kw(setting, supply, course)
         count = LEVELS_WITH_PEAK if setting.peak_charge else LEVELS
@@ -184,6 +185,8 @@ class Values:
 
     def after(self, step: int, node: np.ndarray, level_kwh: Floats, peak_kw: Floats) -> Floats:
         """Interpolated, for states of any shape."""
+        from scipy.ndimage import map_coordinates
+
         top_kw = self.peaks_kw[-1]
         peak = np.interp(peak_kw, self.peaks_kw, np.arange(len(self.peaks_kw)))
         level = np.interp(level_kwh, self.levels_kwh, np.arange(len(self.levels_kwh)))

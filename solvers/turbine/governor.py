@@ -1,8 +1,6 @@
 """Simple controllers: pick a state by the present demand, and go there by the quickest way."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from solvers.arrays import Floats, Integers
 from solvers.errors import SolveError
@@ -14,6 +12,8 @@ ROUNDING_KW = 1e-9
 
 class Governor:
     def __init__(self, turbine: Turbine) -> None:
+        from scipy.sparse import csr_array  # slow to import, and most plans need no governor
+
         self._turbine = turbine
         steady = np.flatnonzero((turbine.source == turbine.target) & (turbine.steps == 1))
         self.settings = _efficient(turbine, steady)
@@ -29,7 +29,7 @@ class Governor:
         self._row_between = dict(zip(pairs, slowest_first.tolist(), strict=True))
         rows = np.array(list(self._row_between.values()))
         ends = turbine.target[rows].astype(np.int32), turbine.source[rows].astype(np.int32)
-        self._backwards = sparse.csr_array((weight[rows], ends), (len(turbine.states),) * 2)
+        self._backwards = csr_array((weight[rows], ends), (len(turbine.states),) * 2)
         self._next_state: dict[int, list[int]] = {}
 
     def off(self) -> int | None:
@@ -87,6 +87,8 @@ class Governor:
     def _hop(self, state: int, goal: int) -> list[int]:
         """The rows towards the goal, as far as the next state in which the turbine can wait."""
         if goal not in self._next_state:
+            from scipy.sparse.csgraph import dijkstra
+
             _, found = dijkstra(self._backwards, indices=goal, return_predecessors=True)
             self._next_state[goal] = found.tolist()
         rows: list[int] = []

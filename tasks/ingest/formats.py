@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet
 
 from tasks.errors import InputError
 from tasks.ingest.delimited import read_delimited
@@ -49,6 +48,8 @@ def read_table(
 
 
 def _read_parquet(content: bytes, label: str, wanted: Sequence[str], max_megabytes: float) -> Table:
+    import pyarrow.parquet
+
     facts = pyarrow.parquet.read_metadata(io.BytesIO(content))
     groups = [facts.row_group(number) for number in range(facts.num_row_groups)]
     chunks = [group.column(n) for group in groups for n in range(group.num_columns)]

@@ -10,7 +10,7 @@ from solvers.arrays import Floats
 from solvers.microgrid.departures import SHARES, Chain
 from solvers.microgrid.plant import IS_BILLED, UNAVAILABLE
 from solvers.microgrid.policy import is_plain_store
-from solvers.microgrid.sweep import Course
+from solvers.microgrid.sweep_inputs import Course
 from solvers.parts import column_of, values_of
 from tasks.forecast.demand import is_renewable, net_kw
 from tasks.forecast.typical import Typical
