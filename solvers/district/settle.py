@@ -19,13 +19,13 @@ from solvers.district.plant import (
 )
 from solvers.district.random_days import days_needed, random_shares
 from solvers.district.simulator import Simulator
+from solvers.district.watch import ROUNDING, Watch
 from solvers.parts import values_of
 
 BATCH = 2_500  # samples at once; a power of two would make their rows collide in the cache
 THREADS = 2
 SHORTAGE_FACTOR = 50
 BREACH_FACTOR = 2  # times the price of the heat that would bring the water back within its limits
-ROUNDING = 1e-3  # kW or kWh: the solvers' own accuracy
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,7 @@ class Replay:
     violations: Integers  # limits broken, each counted in every step
     broken: dict[Key, list[int]]  # the steps in which any sample breaks a limit
     values: dict[Key, Floats]  # by [step, sample], if they were kept
-    shortage: (
-        Floats  # the part of the cost that is for demand unserved, or water outside its limits
-    )
+    shortage: Floats  # the part of the cost for demand unserved, or water outside its limits
     refill: Floats  # and the part for energy missing from the stores at the end
     parcels: list[tuple[Floats, Floats]]  # that the first sample leaves in the pipes
 
@@ -52,26 +50,11 @@ def replay(
 ) -> Replay:
     """`days` gives each step's series by [series, sample]. Of `outlook`, only the prices are used."""
     simulator = Simulator(plant, policy, start, outlook.step_hours, samples)
-    (spent, short_kwh, breach_k), violations = (
-        np.zeros((3, samples)),
-        np.zeros(samples, dtype=np.int64),
-    )
-    broken, values = defaultdict(list), defaultdict(list)
+    watch, (spent, short_kwh) = Watch(samples, keep), np.zeros((2, samples))
+    lost_heat = defaultdict(list)
     running, upkeep = running_prices(plant, outlook), values_of(plant.stores, "cost_per_kwh")
     for step, series in enumerate(days):
-        worst_k = np.zeros(samples)
-        for key, value, asked, low, high in simulator.advance(step, series):
-            if keep:
-                values[key].append(value.copy())
-            slack = 1e-5 if key[1] == "voltage_pu" else ROUNDING
-            if (low > -np.inf and not asked.min() >= low - slack) or (
-                high < np.inf and asked.max() > high + slack
-            ):
-                violations += ~((asked >= low - slack) & (asked <= high + slack))
-                broken[key].append(step)
-                if key[1].endswith("_c"):
-                    worst_k = np.maximum(worst_k, np.maximum(low - asked, asked - high) - slack)
-        breach_k += worst_k
+        watch.read(step, list(simulator.advance(step, series)))
         # Beyond the connection's limits, power is unserved or unpaid.
         grid_kw = simulator.flow[0, 0].clip(-plant.export_kw, plant.import_kw)
         short_kw = simulator.unserved_heat_kw + (simulator.flow[0, 0] - plant.import_kw).clip(min=0)
@@ -79,16 +62,17 @@ def replay(
         spent += running[:, step] @ simulator.unit_kw + upkeep @ np.abs(simulator.store_kw)
         short_kwh += short_kw * (short_kw > ROUNDING) * outlook.step_hours
         if keep:
-            values["unserved", "heat_kw"].append(simulator.unserved_heat_kw)
-            values["spill", "heat_kw"].append(simulator.dumped_heat_kw)
+            lost_heat["unserved", "heat_kw"].append(simulator.unserved_heat_kw)
+            lost_heat["spill", "heat_kw"].append(simulator.dumped_heat_kw)
     power_price, heat_price = _energy_prices(plant, outlook)
-    breach_kwh = breach_k * WATER_KJ_PER_KG_K * plant.network.source_kg_s.sum() * outlook.step_hours
+    kwh_per_k = WATER_KJ_PER_KG_K * plant.network.source_kg_s.sum() * outlook.step_hours
     shortage = SHORTAGE_FACTOR * (max(power_price, heat_price) or 1.0) * short_kwh
-    shortage += BREACH_FACTOR * (heat_price or 1.0) * breach_kwh
+    shortage += BREACH_FACTOR * (heat_price or 1.0) * kwh_per_k * watch.breach_k
     refill = _refill_cost(plant, simulator.stored, power_price, heat_price)
-    kept = {key: np.array(steps) for key, steps in values.items()}
+    kept = watch.values() | {key: np.array(steps) for key, steps in lost_heat.items()}
     cost = spent * outlook.step_hours + shortage + refill
-    return Replay(cost, violations, dict(broken), kept, shortage, refill, simulator.water.parcels())
+    parcels = simulator.water.parcels()
+    return Replay(cost, watch.violations, dict(watch.broken), kept, shortage, refill, parcels)
 
 
 def _energy_prices(plant: District, outlook: Outlook) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """The true plant under a policy, step by step. It shares no matrix with the planner."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import acos, tan
 from typing import NamedTuple
 
@@ -13,17 +13,22 @@ from solvers.district.water import Water
 
 
 class Reading(NamedTuple):
-    """A quantity in each sample. A limit is broken if the control law asked for more."""
+    """A quantity by sample, or several by [key, sample]. A limit is broken if the law asked for more."""
 
-    key: Key
+    keys: Sequence[Key]
     value: Floats
     asked: Floats
-    low: float
-    high: float
+    low: Floats | float
+    high: Floats | float
 
 
-def _seen(key: Key, value: Floats, low: float, high: float) -> Reading:
-    return Reading(key, value, value, low, high)
+def _seen(keys: Sequence[Key], value: Floats, low: Floats | float, high: Floats | float) -> Reading:
+    return Reading(keys, value, value, low, high)
+
+
+def _clipped(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
+    """On so few samples, `np.clip` takes three times as long."""
+    return np.minimum(np.maximum(values, low), high)
 
 
 class Simulator:
@@ -44,6 +49,7 @@ class Simulator:
         self.unit_kw = np.zeros((len(plant.units), samples))
         self.store_kw = np.zeros((len(plant.stores), samples))
         self.unserved_heat_kw = self.dumped_heat_kw = np.zeros(samples)
+        self._keys = _network_keys(plant)
         self._last: dict[Key, Floats] = {}
         units, stores = [unit.name for unit in plant.units], [store.name for store in plant.stores]
         for names, quantity, values in (
@@ -82,10 +88,10 @@ class Simulator:
 
     def _within_ramp(self, part: Unit | Store, kw: Floats) -> Floats:
         last, most = self._last.get((part.name, "ramp_kw")), part.ramp_kw_per_hour * self.hours
-        return kw if last is None else np.minimum(np.maximum(kw, last - most), last + most)
+        return kw if last is None else _clipped(kw, last - most, last + most)
 
     def _within_limits(self, unit: Unit, kw: Floats) -> Floats:
-        return np.minimum(np.maximum(self._within_ramp(unit, kw), unit.min_kw), unit.max_kw)
+        return _clipped(self._within_ramp(unit, kw), unit.min_kw, unit.max_kw)
 
     def _boilers_share(self, spare_kw: Floats) -> Floats:
         """By unit: where a source has no tank, its boilers give so much less to hold its outlet."""
@@ -126,8 +132,8 @@ class Simulator:
             kvar = np.full(len(kw), self.policy.unit_kvar[number, step])
             self.load[0, unit.bus] += unit.draws * kw
             self.load[1, unit.bus] += kw * tan(acos(unit.power_factor)) if unit.is_pump else -kvar
-            yield Reading(unit.output, kw, asked, unit.min_kw, unit.max_kw)
-            yield _seen((unit.name, "kvar"), kvar, unit.min_kvar, unit.max_kvar)
+            yield Reading([unit.output], kw, asked, unit.min_kw, unit.max_kw)
+            yield _seen([(unit.name, "kvar")], kvar, unit.min_kvar, unit.max_kvar)
             yield from self._ramp((unit.name, "ramp_kw"), kw, asked, unit.ramp_kw_per_hour)
             yield from self._ramp((unit.name, "ramp_kvar"), kvar, kvar, unit.ramp_kvar_per_hour)
 
@@ -143,9 +149,11 @@ class Simulator:
             )
             asked_kw = planned_kw + per_kw * store.max_kw
             before = self.stored[number] * (1 - store.loss_per_hour) ** self.hours
-            least_kw = np.clip((store.min_kwh - before) * one_way / self.hours, -store.max_kw, 0)
-            most_kw = np.clip((store.capacity_kwh - before) / one_way / self.hours, 0, store.max_kw)
-            kw = np.minimum(np.maximum(self._within_ramp(store, asked_kw), least_kw), most_kw)
+            least_kw = _clipped((store.min_kwh - before) * one_way / self.hours, -store.max_kw, 0)
+            most_kw = _clipped(
+                (store.capacity_kwh - before) / one_way / self.hours, 0, store.max_kw
+            )
+            kw = _clipped(self._within_ramp(store, asked_kw), least_kw, most_kw)
             stored, asked_kwh = (
                 before + self.hours * np.minimum(x * one_way, x / one_way) for x in (kw, asked_kw)
             )
@@ -153,9 +161,9 @@ class Simulator:
             spare_kw -= kw - planned_kw
             if not store.holds_heat:
                 self.load[0, store.place] += kw
-            yield Reading((store.name, "power_kw"), kw, asked_kw, -store.max_kw, store.max_kw)
+            yield Reading([(store.name, "power_kw")], kw, asked_kw, -store.max_kw, store.max_kw)
             yield Reading(
-                (store.name, "stored_kwh"), stored, asked_kwh, store.min_kwh, store.capacity_kwh
+                [(store.name, "stored_kwh")], stored, asked_kwh, store.min_kwh, store.capacity_kwh
             )
             yield from self._ramp((store.name, "ramp_kw"), kw, asked_kw, store.ramp_kw_per_hour)
 
@@ -163,7 +171,7 @@ class Simulator:
         if per_hour < np.inf:
             last, self._last[key] = self._last.get(key, asked), value
             yield Reading(
-                key, value - last, asked - last, -per_hour * self.hours, per_hour * self.hours
+                [key], value - last, asked - last, -per_hour * self.hours, per_hour * self.hours
             )
 
     def _run_pipes(self, step: int, spare_kw: Floats, taken_kw: Floats) -> Iterator[Reading]:
@@ -186,22 +194,31 @@ class Simulator:
             spared_kw = kw_per_k * (back[node] - planned_return[node])
             given_kw[node] -= spared_kw
             spare_kw[node] += spared_kw
-        for number, name in enumerate(network.nodes):
-            yield _seen((f"node {name}", "supply_c"), supply[number], *network.supply_c[:, number])
-            yield _seen((f"node {name}", "return_c"), back[number], *network.return_c[:, number])
-            if network.source_kg_s[number]:
-                yield _seen((f"node {name}", "source_kw"), given_kw[number], 0.0, np.inf)
+        yield _seen(self._keys["supply_c"], supply, *network.supply_c)
+        yield _seen(self._keys["return_c"], back, *network.return_c)
+        yield _seen(self._keys["source_kw"], given_kw[network.source_kg_s != 0], 0.0, np.inf)
 
     def _run_feeder(self) -> Iterator[Reading]:
         plant, feeder = self.plant, self.plant.feeder
         ac_sweep(feeder.parent, feeder.impedance, feeder.shunt, self.load, self.voltage, self.flow)
-        yield _seen(("grid", "power_kw"), self.flow[0, 0], -plant.export_kw, plant.import_kw)
-        yield _seen(("grid", "kvar"), self.flow[1, 0], -plant.grid_kvar, plant.grid_kvar)
+        yield _seen([("grid", "power_kw")], self.flow[0, 0], -plant.export_kw, plant.import_kw)
+        yield _seen([("grid", "kvar")], self.flow[1, 0], -plant.grid_kvar, plant.grid_kvar)
         magnitude = np.sqrt(np.einsum("pbs,pbs->bs", self.voltage, self.voltage))
         carried = (
             np.copysign(np.hypot(*self.flow), self.flow[0]) if feeder.rates_kva else self.flow[0]
         )
-        for bus, name in enumerate(feeder.buses[1:], 1):
-            most_kw, ends_pu = feeder.max_kw[bus], (feeder.min_pu[bus], feeder.max_pu[bus])
-            yield _seen((f"line to {name}", "power_kw"), carried[bus], -most_kw, most_kw)
-            yield _seen((f"bus {name}", "voltage_pu"), magnitude[bus], *ends_pu)
+        yield _seen(self._keys["power_kw"], carried[1:], -feeder.max_kw[1:], feeder.max_kw[1:])
+        yield _seen(self._keys["voltage_pu"], magnitude[1:], feeder.min_pu[1:], feeder.max_pu[1:])
+
+
+def _network_keys(plant: District) -> dict[str, list[Key]]:
+    """By quantity."""
+    nodes, buses = [f"node {name}" for name in plant.network.nodes], plant.feeder.buses[1:]
+    assets = {
+        "supply_c": nodes,
+        "return_c": nodes,
+        "source_kw": [nodes[number] for number in np.flatnonzero(plant.network.source_kg_s)],
+        "power_kw": [f"line to {name}" for name in buses],
+        "voltage_pu": [f"bus {name}" for name in buses],
+    }
+    return {quantity: [(asset, quantity) for asset in own] for quantity, own in assets.items()}

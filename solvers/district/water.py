@@ -8,6 +8,7 @@ from math import exp, pi
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from solvers.arrays import Floats, Integers
 from solvers.district.plant import WATER_KG_PER_M3, WATER_KJ_PER_KG_K, HeatNetwork, Start
@@ -33,6 +34,17 @@ class Lookup(NamedTuple):
     weight: float
 
 
+class Layout(NamedTuple):
+    """The lookups in flat arrays. Each point's ring of [step, sub-step] is a run of rows."""
+
+    order: Integers  # of the points, each after those that feed it
+    rings: Integers  # by point: its first row, its steps, its sub-steps and its first lookup
+    feed_counts: Integers  # by point
+    lookups: Integers  # by [point, feed, sub-step], flattened: the origin, the lag and the place
+    weights: Floats  # by lookup
+    lengths: Floats  # by row: that sub-step's share of its step
+
+
 class Water:
     """A point is a node's supply or, after all of those, its return. Warmth is above ground."""
 
@@ -51,11 +63,13 @@ class Water:
         for point in self._order:
             self._lay_out(point, feeds[point])
         self._lengths = {point: np.diff(edges) for point, edges in self._edges.items()}
+        self._layout = self._flattened()
         self.sources = np.array(
             [n for n in np.flatnonzero(network.source_kg_s) if n not in held], int
         )
         self._closure = self._probe() if len(self.sources) else np.zeros((0, 0))
-        self._step, self._warmth = 0, [self._past(point, start) for point in range(2 * count)]
+        past = [self._past(point, start).ravel() for point in range(2 * count)]
+        self._step, self._warmth = 0, np.concatenate(past)[:, None]  # by [row, sample]
 
     def _lay_out(self, point: int, feeds: list[Feed]) -> None:
         moments = [(self._edges[feed.point] + feed.delay_steps) % 1 for feed in feeds]
@@ -68,6 +82,29 @@ class Water:
             weight = feed.kept * feed.flow_kg_s / self._totals_kg_s[point]
             self._lookups[point].append(Lookup(feed.point, lags, places, weight))
             self._depths[feed.point] = max(self._depths[feed.point], lags.max() + 1)
+
+    def _flattened(self) -> Layout:
+        points = range(len(self._order))
+        widths = np.array([len(self._lengths[point]) for point in points])
+        feed_counts = np.array([len(self._lookups[point]) for point in points])
+        first_rows, first_lookups = (
+            np.cumsum(sizes) - sizes for sizes in (self._depths * widths, feed_counts * widths)
+        )
+        flat = [
+            (each.point, lag, place, each.weight)
+            for point in points
+            for each in self._lookups[point]
+            for lag, place in zip(each.lags, each.places, strict=True)
+        ]
+        table = np.reshape(flat, (-1, 4))
+        return Layout(
+            np.array(self._order),
+            np.column_stack([first_rows, self._depths, widths, first_lookups]),
+            feed_counts,
+            table[:, :3].astype(np.int64),
+            table[:, 3].copy(),
+            np.concatenate([np.tile(self._lengths[p], self._depths[p]) for p in points]),
+        )
 
     def _times(self, point: int) -> Floats:
         """The ends of the sub-steps that are remembered, in steps up to 0."""
@@ -95,17 +132,18 @@ class Water:
 
     def parcels(self) -> list[tuple[Floats, Floats]]:
         """What the pipes hold in the first sample, as `Start` takes it."""
-        rings = (np.roll(ring[..., 0], -self._step, axis=0)[1:] for ring in self._warmth)
+        rings = (
+            np.roll(self._warmth[first : first + depth * width, 0], -self._step * width)[width:]
+            for first, depth, width, _ in self._layout.rings
+        )
         ground_c = self.network.ground_c
-        return [(self._times(point), ring.ravel() + ground_c) for point, ring in enumerate(rings)]
+        return [(self._times(point), ring + ground_c) for point, ring in enumerate(rings)]
 
     def _probe(self) -> Floats:
         """Water can go round within a step. This finds how much of a source's return comes back."""
         count, nodes = len(self.sources), len(self.network.nodes)
         self._step = 0
-        self._warmth = [
-            np.zeros((d, len(self._lengths[p]), count)) for p, d in enumerate(self._depths)
-        ]
+        self._warmth = np.zeros((len(self._layout.lengths), count))
         outlets = np.eye(nodes)[:, self.sources]
         echo = self._pass(outlets, 0 * outlets)[nodes + self.sources]
         return np.linalg.inv(np.eye(count) - echo)
@@ -115,8 +153,8 @@ class Water:
     ) -> tuple[Floats, Floats]:
         """One step. Heat, and the mean supply and return temperatures, are by [node, sample]."""
         network, nodes = self.network, len(self.network.nodes)
-        if self._warmth[0].shape[2] != given_kw.shape[1]:
-            self._warmth = [np.repeat(ring, given_kw.shape[1], axis=2) for ring in self._warmth]
+        if self._warmth.shape[1] != given_kw.shape[1]:
+            self._warmth = np.repeat(self._warmth, given_kw.shape[1], axis=1)
         cold = planned_return - network.ground_c
         cold[self.sources] = 0.0
         flow_kg_s = np.where(network.source_kg_s > 0, network.source_kg_s, np.inf)[:, None]
@@ -130,20 +168,38 @@ class Water:
         return means[:nodes], means[nodes:]
 
     def _pass(self, outlets: Floats, taken_kw: Floats) -> Floats:
-        means = np.empty((2 * len(outlets), outlets.shape[1]))
         added_kg_k_s = np.vstack(
             [self.network.source_kg_s[:, None] * outlets, -taken_kw / WATER_KJ_PER_KG_K]
         )
-        for point in self._order:
-            now = self._warmth[point][self._step % self._depths[point]]
-            now[:] = added_kg_k_s[point] / self._totals_kg_s[point]
-            for origin, lags, places, weight in self._lookups[point]:
-                now += (
-                    weight
-                    * self._warmth[origin][(self._step - lags) % self._depths[origin], places]
-                )
-            means[point] = self._lengths[point] @ now
-        return means
+        added = added_kg_k_s / self._totals_kg_s[:, None]
+        return _flow(self._warmth, self._layout, self._step, added)
+
+
+@njit(cache=True, nogil=True)
+def _flow(warmth: Floats, layout: Layout, step: int, added: Floats) -> Floats:
+    """Fill in one step of every ring, and give each point's mean, by [point, sample]."""
+    means, samples = np.zeros(added.shape), added.shape[1]
+    for point in layout.order:
+        first_row, depth, width, first_lookup = layout.rings[point]
+        for sub_step in range(width):
+            row = first_row + step % depth * width + sub_step
+            now, own, mean = warmth[row], added[point], means[point]
+            for sample in range(samples):
+                now[sample] = own[sample]
+            for feed in range(layout.feed_counts[point]):
+                lookup = first_lookup + feed * width + sub_step
+                origin, lag, place = layout.lookups[lookup]
+                its_row, its_depth, its_width, _ = layout.rings[origin]
+                earlier = warmth[its_row + (step - lag) % its_depth * its_width + place]
+                _add_share(now, earlier, layout.weights[lookup])
+            _add_share(mean, now, layout.lengths[row])
+    return means
+
+
+@njit(cache=True, nogil=True, forceinline=True)
+def _add_share(total: Floats, values: Floats, share: float) -> None:
+    for sample in range(len(total)):
+        total[sample] += share * values[sample]
 
 
 def _feeds(network: HeatNetwork, step_hours: float) -> list[list[Feed]]:
