@@ -1,7 +1,7 @@
 """District heat and power by constraint tightening, after Jiang et al."""
 
 from solvers.district.audit import audit
-from solvers.district.dispatch import plan
+from solvers.district.dispatch import plan, plans_by_budget
 from solvers.district.plant import (
     District,
     Feeder,
@@ -28,5 +28,6 @@ __all__ = [
     "audit",
     "monte_carlo",
     "plan",
+    "plans_by_budget",
     "settle",
 ]

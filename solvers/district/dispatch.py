@@ -1,9 +1,14 @@
 """Solve the nominal programme until every tube lies inside its limits, also under AC power flow."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 
 from solvers.arrays import Floats
 from solvers.district.explain import explain
+from solvers.district.feedback import Tightening
 from solvers.district.formulation import Formulation
 from solvers.district.plant import District, Outlook, Plan, Policy, Start
 from solvers.errors import InfeasibleError, SolveError
@@ -23,20 +28,44 @@ def plan(
     feedback: str = "lqr",
 ) -> Plan:
     """`feedback` is `lqr` for the paper's method, or `ro-fix` or `ro-var` for its comparisons."""
-    model, limits = Formulation(plant, outlook, start, feedback), limits or Limits()
+    return _solved(_with_first_limits(plant, outlook, start, feedback), limits or Limits())
+
+
+def plans_by_budget(
+    plant: District, outlook: Outlook, start: Start, budgets: Sequence[float]
+) -> Iterator[tuple[float, Plan]]:
+    """For those budgets that have one. Each starts from the last one's basis, ten times as fast."""
+    basis = None
+    for budget in budgets:
+        model = _with_first_limits(plant, replace(outlook, budget=budget), start, "lqr")
+        model.programme.basis = basis
+        with suppress(InfeasibleError):
+            solve(model.programme)
+            basis = model.programme.basis
+            yield budget, _solved(model, Limits())
+
+
+def _with_first_limits(
+    plant: District, outlook: Outlook, start: Start, feedback: str
+) -> Formulation:
+    model = Formulation(plant, outlook, start, feedback)
     linear = model.linear
-    # Most of a feeder's limits never bind, and a decision rule pays dearly for each temperature.
-    is_late = np.isin(range(len(linear.keys)), linear.feeder_rows[1:])
-    is_late[linear.temperatures] = feedback != "lqr"
+    # Most lines and temperatures never bind, and a decision rule pays dearly even for the sources'.
+    is_late = np.isin(range(len(linear.keys)), [*linear.feeder_rows[1:], *linear.temperatures])
+    is_late[linear.temperatures[linear.sources]] = feedback != "lqr"
     for side, ends in zip(SIDES, (linear.lowest, linear.highest), strict=True):
         for quantity in np.flatnonzero(np.isfinite(ends) & ~is_late).tolist():
             model.add_limit(quantity, side)
-    margins, bound = np.zeros((2, len(linear.keys), model.steps)), np.inf
+    return model
+
+
+def _solved(model: Formulation, limits: Limits) -> Plan:
+    margins, bound = np.zeros((2, len(model.linear.keys), model.steps)), np.inf
     for _ in range(MOST_ROUNDS):
         try:
             solution = solve(model.programme, limits)
         except InfeasibleError:
-            raise explain(model, feedback == "lqr") from None
+            raise explain(model, isinstance(model.feedback, Tightening)) from None
         if _tighten_broken_limits(model, solution, margins):
             continue
         bound = min(bound, _cost(model, solution))

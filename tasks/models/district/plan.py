@@ -1,6 +1,5 @@
 """Plan a district's horizon, audit the plan, and test it on random days."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +8,6 @@ import numpy as np
 from solvers import district as solver
 from solvers.arrays import Floats
 from solvers.district.pipes import Pipes
-from solvers.errors import InfeasibleError
 from tasks.horizon import HOUR
 from tasks.models.district.schedule import (
     AT_START,
@@ -126,13 +124,11 @@ def assess(problem: Problem, plan: Plan[State], uncertainty: Uncertainty) -> dic
         how = settings.samples, settings.seed, settings.wanted_precision, departures
         return solver.monte_carlo(plant, policy, start, outlook, *how)
 
-    others = []
-    for budget in settings.budgets if isinstance(uncertainty.settings, Budget) else ():
-        with suppress(InfeasibleError):
-            others.append(
-                {"budget": budget}
-                | test(solver.plan(plant, replace(outlook, budget=budget), start).policy)
-            )
+    budgets = settings.budgets if isinstance(uncertainty.settings, Budget) else ()
+    others = [
+        {"budget": budget} | test(other.policy)
+        for budget, other in solver.plans_by_budget(plant, outlook, start, budgets)
+    ]
     policy = policy_in(plant, plan)
     correlated = test(policy, days - days.mean(axis=0))
     return {"monte_carlo": test(policy), "correlated_days": correlated, "other_budgets": others}
