@@ -9,6 +9,7 @@ import numpy as np
 from solvers.arrays import Floats
 from solvers.district.physics import ac_sweep
 from solvers.district.plant import WATER_KJ_PER_KG_K, District, Key, Policy, Start, Store, Unit
+from solvers.district.store_step import StoreLimits, step_store
 from solvers.district.water import Water
 
 
@@ -50,15 +51,18 @@ class Simulator:
         self.store_kw = np.zeros((len(plant.stores), samples))
         self.unserved_heat_kw = self.dumped_heat_kw = np.zeros(samples)
         self._keys = _network_keys(plant)
-        self._last: dict[Key, Floats] = {}
-        units, stores = [unit.name for unit in plant.units], [store.name for store in plant.stores]
-        for names, quantity, values in (
-            (units, "ramp_kw", start.unit_kw),
-            (units, "ramp_kvar", start.unit_kvar),
-            (stores, "ramp_kw", start.store_kw),
-        ):
-            if values is not None:
-                self._last |= {(n, quantity): value for n, value in zip(names, values, strict=True)}
+        self._last = _last_outputs(plant, start, samples)
+        self._store_limits = [StoreLimits.of(store, step_hours) for store in plant.stores]
+        self._stores_at: dict[int | None, dict[int, Store]] = {}  # batteries are at None
+        for number, store in enumerate(plant.stores):
+            self._stores_at.setdefault(store.place if store.holds_heat else None, {})[number] = (
+                store
+            )
+        self._holders = {n: unit for n, unit in enumerate(plant.units) if plant.holds_outlet(unit)}
+        self._draws = np.array([unit.draws for unit in plant.units])
+        self._bus_load = np.array([plant.bus_load.real, plant.bus_load.imag])
+        self._feeder_load = plant.bus_load.real.sum(axis=0)
+        self._planned_heat_kw = _planned_heat_kw(plant, policy)
 
     def advance(self, step: int, series: Floats) -> Iterator[Reading]:
         """Meet one step's series, by [series, sample]. Read each value before the next step."""
@@ -78,27 +82,21 @@ class Simulator:
         for node in self._held:
             yield from self._run_stores(step, node, spare_kw[node])
         self._make_up(spare_kw)
-        np.matmul(plant.bus_load.real, series, out=self.load[0])
-        np.matmul(plant.bus_load.imag, series, out=self.load[1])
+        np.matmul(self._bus_load, series, out=self.load)
         yield from self._run_units(step, asked_kw)
-        draws = np.array([unit.draws for unit in plant.units])
-        surplus_kw = moves[-1] - plant.bus_load.real.sum(axis=0) @ self.error
-        yield from self._run_stores(step, None, surplus_kw - draws @ (self.unit_kw - planned_kw))
+        drawn_kw = self._feeder_load @ self.error + self._draws @ (self.unit_kw - planned_kw)
+        yield from self._run_stores(step, None, moves[-1] - drawn_kw)
         yield from self._run_feeder()
 
-    def _within_ramp(self, part: Unit | Store, kw: Floats) -> Floats:
-        last, most = self._last.get((part.name, "ramp_kw")), part.ramp_kw_per_hour * self.hours
-        return kw if last is None else _clipped(kw, last - most, last + most)
-
     def _within_limits(self, unit: Unit, kw: Floats) -> Floats:
-        return _clipped(self._within_ramp(unit, kw), unit.min_kw, unit.max_kw)
+        if (last := self._last.get((unit.name, "ramp_kw"))) is not None:
+            most = unit.ramp_kw_per_hour * self.hours
+            kw = _clipped(kw, last - most, last + most)
+        return _clipped(kw, unit.min_kw, unit.max_kw)
 
     def _boilers_share(self, spare_kw: Floats) -> Floats:
         """By unit: where a source has no tank, its boilers give so much less to hold its outlet."""
-        shares_kw = np.zeros(self.unit_kw.shape)
-        holders = {
-            n: unit for n, unit in enumerate(self.plant.units) if self.plant.holds_outlet(unit)
-        }
+        shares_kw, holders = np.zeros(self.unit_kw.shape), self._holders
         for number, unit in holders.items():
             together_kw = sum(other.max_kw for other in holders.values() if other.node == unit.node)
             shares_kw[number] = spare_kw[unit.node] * unit.max_kw / together_kw
@@ -139,23 +137,14 @@ class Simulator:
 
     def _run_stores(self, step: int, node: int | None, spare_kw: Floats) -> Iterator[Reading]:
         """A node's tanks, or else the batteries. What they cannot take stays in `spare_kw`."""
-        stores = enumerate(self.plant.stores)
-        own = {n: s for n, s in stores if (s.place if s.holds_heat else None) == node}
+        own = self._stores_at.get(node, {})
         per_kw = spare_kw / (sum(store.max_kw for store in own.values()) or 1.0)
         for number, store in own.items():
-            planned_kw, one_way = (
-                self.policy.store_kw[number, step],
-                store.round_trip_efficiency**0.5,
-            )
+            planned_kw = self.policy.store_kw[number, step]
             asked_kw = planned_kw + per_kw * store.max_kw
-            before = self.stored[number] * (1 - store.loss_per_hour) ** self.hours
-            least_kw = _clipped((store.min_kwh - before) * one_way / self.hours, -store.max_kw, 0)
-            most_kw = _clipped(
-                (store.capacity_kwh - before) / one_way / self.hours, 0, store.max_kw
-            )
-            kw = _clipped(self._within_ramp(store, asked_kw), least_kw, most_kw)
-            stored, asked_kwh = (
-                before + self.hours * np.minimum(x * one_way, x / one_way) for x in (kw, asked_kw)
+            last_kw = self._last.get((store.name, "ramp_kw"), asked_kw)
+            kw, stored, asked_kwh = step_store(
+                self._store_limits[number], self.stored[number], asked_kw, last_kw
             )
             self.stored[number], self.store_kw[number] = stored, kw
             spare_kw -= kw - planned_kw
@@ -170,23 +159,13 @@ class Simulator:
     def _ramp(self, key: Key, value: Floats, asked: Floats, per_hour: float) -> Iterator[Reading]:
         if per_hour < np.inf:
             last, self._last[key] = self._last.get(key, asked), value
-            yield Reading(
-                [key], value - last, asked - last, -per_hour * self.hours, per_hour * self.hours
-            )
+            most = per_hour * self.hours
+            yield Reading([key], value - last, asked - last, -most, most)
 
     def _run_pipes(self, step: int, spare_kw: Floats, taken_kw: Floats) -> Iterator[Reading]:
         """Adds to `spare_kw` the heat that a warmer return spares a held source."""
-        plant, network, planned_return = (
-            self.plant,
-            self.plant.network,
-            self.policy.return_c[:, step],
-        )
-        given_kw = np.zeros(spare_kw.shape)
-        for unit, kw in zip(plant.units, self.policy.unit_kw[:, step], strict=True):
-            given_kw[unit.node] += unit.heat_ratio * kw
-        for store, kw in zip(plant.stores, self.policy.store_kw[:, step], strict=True):
-            if store.holds_heat:
-                given_kw[store.place] -= kw
+        network, planned_return = self.plant.network, self.policy.return_c[:, step]
+        given_kw = self._planned_heat_kw[:, step, None].repeat(spare_kw.shape[1], axis=1)
         given_kw[self.water.sources] += spare_kw[self.water.sources]
         supply, back = self.water.advance(given_kw, taken_kw, planned_return)
         for node in self._held:
@@ -209,6 +188,33 @@ class Simulator:
         )
         yield _seen(self._keys["power_kw"], carried[1:], -feeder.max_kw[1:], feeder.max_kw[1:])
         yield _seen(self._keys["voltage_pu"], magnitude[1:], feeder.min_pu[1:], feeder.max_pu[1:])
+
+
+def _last_outputs(plant: District, start: Start, samples: int) -> dict[Key, Floats]:
+    """Where each ramp starts from, if that is known."""
+    units, stores = [unit.name for unit in plant.units], [store.name for store in plant.stores]
+    starts = (
+        (units, "ramp_kw", start.unit_kw),
+        (units, "ramp_kvar", start.unit_kvar),
+        (stores, "ramp_kw", start.store_kw),
+    )
+    return {
+        (name, quantity): np.full(samples, float(value))
+        for names, quantity, values in starts
+        if values is not None
+        for name, value in zip(names, values, strict=True)
+    }
+
+
+def _planned_heat_kw(plant: District, policy: Policy) -> Floats:
+    """By [node, step]: what the units and tanks are to give the water."""
+    given_kw = np.zeros(policy.return_c.shape)
+    for unit, kw in zip(plant.units, policy.unit_kw, strict=True):
+        given_kw[unit.node] += unit.heat_ratio * kw
+    for store, kw in zip(plant.stores, policy.store_kw, strict=True):
+        if store.holds_heat:
+            given_kw[store.place] -= kw
+    return given_kw
 
 
 def _network_keys(plant: District) -> dict[str, list[Key]]:

@@ -27,8 +27,8 @@ class Watch:
         if not self._keys:
             self._learn_limits(readings)
         if self._kept is not None:
-            self._kept.append(np.vstack([each.value for each in readings]))
-        asked = np.vstack([each.asked for each in readings])
+            self._kept.append(self._stacked([each.value for each in readings]))
+        asked = self._stacked([each.asked for each in readings])
         # Written so that a value that is not a number is outside.
         is_inside = (asked.min(axis=1) >= self._low) & (asked.max(axis=1) <= self._high)
         if not len(rows := np.flatnonzero(~is_inside & self._is_limited)):
@@ -44,6 +44,10 @@ class Watch:
     def values(self) -> dict[Key, Floats]:
         """By [step, sample], if they were kept."""
         return dict(zip(self._keys, np.stack(self._kept, 1), strict=True)) if self._kept else {}
+
+    def _stacked(self, parts: list[Floats]) -> Floats:
+        """By [key, sample]."""
+        return np.concatenate(parts, axis=None).reshape(len(self._keys), -1)
 
     def _learn_limits(self, readings: Sequence[Reading]) -> None:
         self._keys = [key for each in readings for key in each.keys]
