@@ -47,11 +47,11 @@ def store_curves(
 def read_curves(connection: Connection, table: str, owner: int) -> Curves:
     (owner_column, *name_columns), value_columns = COLUMNS[table]
     query = f"SELECT * FROM {table} WHERE {owner_column} = ? ORDER BY rowid"
-    runs = connection.execute(query, [owner]).df()
-    steps, values = runs["steps"].to_numpy(), runs[list(value_columns)].to_numpy().T
+    runs = connection.sql(query, params=[owner]).to_arrow_table()
+    steps, values = runs["steps"].to_numpy(), np.array([runs[n].to_numpy() for n in value_columns])
     rows: dict[tuple, list[int]] = {}
     for row, name in enumerate(
-        zip(*(runs[column].tolist() for column in name_columns), strict=True)
+        zip(*(runs[column].to_pylist() for column in name_columns), strict=True)
     ):
         rows.setdefault(name, []).append(row)
     return {name: np.repeat(values[:, own], steps[own], axis=1) for name, own in rows.items()}
