@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from base64 import b64decode, b64encode
 from pkgutil import resolve_name
 from typing import Any
 
@@ -32,14 +33,9 @@ def _plain(value: object) -> Any:
             "of": list(fields.items()),
         }
     if isinstance(value, np.ndarray):
-        imaginary = value.imag.ravel().tolist() if np.iscomplexobj(value) else None
-        real = value.real.ravel().tolist()
-        return {
-            "array": value.dtype.str,
-            "shape": value.shape,
-            "real": real,
-            "imaginary": imaginary,
-        }
+        # Printing a turbine's table as decimals would take longer than planning its day.
+        data = b64encode(value.tobytes()).decode()
+        return {"array": value.dtype.str, "shape": value.shape, "base64": data}
     if isinstance(value, tuple):
         return {"tuple": [_plain(item) for item in value]}
     if isinstance(value, list):
@@ -54,7 +50,10 @@ def _revived(stored: dict[str, Any]) -> object:
         return tuple(stored["tuple"])
     if "pairs" in stored:
         return dict(stored["pairs"])
-    if "array" in stored:
+    if "base64" in stored:
+        data = bytearray(b64decode(stored["base64"]))
+        return np.frombuffer(data, stored["array"]).reshape(stored["shape"])
+    if "array" in stored:  # as decimals
         values = np.array(stored["real"], stored["array"])
         if stored["imaginary"] is not None:
             values += 1j * np.array(stored["imaginary"])
