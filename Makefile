@@ -24,6 +24,8 @@ lint: .venv/.development
 
 benchmarks: .venv/.development
 	$(INSTALL) -e ".[peers]"
+	$(PYTHON) -m venv .venv/emhass
+	.venv/emhass/bin/python -m pip install --quiet emhass==0.18.7
 	$(BIN)/python -m benchmarks
 
 reference: .venv/.product
