@@ -11,6 +11,8 @@ from benchmarks.measure import markdown
 
 STUDIES = (
     "savings_study",
+    "emhass_study",
+    "scaling",
     "district_study",
     "hydrothermal_study",
     "market_study",
@@ -51,7 +53,7 @@ if __name__ == "__main__":
         tables = (
             module.tables()
             if name in STUDIES
-            else [markdown(("What", "Measured", "Target"), module.measure())]
+            else [markdown(("What", "Measured"), module.measure())]
         )
         print(f"\n## {name}\n")
         for table in tables:

@@ -41,11 +41,7 @@ def one_and_two_workers(folder, name, *options):
 
 def untracked(folder):
     (alone, _), (both, _) = one_and_two_workers(folder, "untracked", "--no-prefect")
-    yield Row(
-        "The same with `--no-prefect`",
-        f"{both:.0f} s, {alone / both:.2f} times as fast",
-        "1.6 times",
-    )
+    yield Row("The same with `--no-prefect`", f"{both:.0f} s, {alone / both:.2f} times as fast")
 
 
 def year(folder):
@@ -56,14 +52,12 @@ def year(folder):
     yield Row(
         f"`boston-flats`, 351 days, {plans['n']:,} plans, 2 workers",
         f"{seconds:.0f} s, {megabytes:.0f} MB",
-        "600 s, 2 GB",
     )
     yield Row(
         "All but the solves, for each plan, 1 worker",
         f"{(alone - plans['solving']) / plans['n']:.3f} s",
-        "0.2 s",
     )
-    yield Row("The same, 2 workers against 1", f"{alone / seconds:.2f} times as fast", "1.6 times")
+    yield Row("The same, 2 workers against 1", f"{alone / seconds:.2f} times as fast")
 
 
 def growth(folder):
@@ -95,7 +89,6 @@ def growth(folder):
     yield Row(
         "A daily run on ten times the plans, with `--no-prefect`",
         f"{large:.1f} s, {large / small - 1:+.0%}",
-        "+20%",
     )
 
 
@@ -109,7 +102,6 @@ def solver_bound(folder):
     yield Row(
         "The microgrid example, 28 independent days, 2 workers against 1",
         f"{alone / both:.2f} times as fast",
-        "1.6 times",
     )
 
 

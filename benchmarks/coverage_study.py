@@ -68,6 +68,4 @@ def tables():
             for name, given in SERIES.items()
             for kind in ("regression", "rolling")
         ]
-        yield markdown(
-            ("Series", "Forecast", "Steps covered (target 87% to 93%)", "Mean error"), rows
-        )
+        yield markdown(("Series", "Forecast", "Steps covered", "Mean error"), rows)

@@ -78,7 +78,7 @@ def tightening(plant, outlook):
     )
     limits = 288 * np.isfinite([linear.lowest, linear.highest]).sum()
     measured = f"{seconds:.2f} s, {each * limits / seconds:,.0f} times as fast as {limits:,} LPs (100 timed)"
-    return Row(f"Budget tightening, {len(plant.series)} disturbances", measured, "5 s, 1,000 times")
+    return Row(f"Budget tightening, {len(plant.series)} disturbances", measured)
 
 
 def million():
@@ -94,15 +94,9 @@ def measure():
     nominal, box = (
         timed(district.plan, *example(name), repeats=7)[0] for name in ("nominal", "box")
     )
-    yield Row(
-        "A whole `box` solve",
-        f"{box:.2f} s, {box / nominal:.2f} times the nominal one",
-        "1.5 times",
-    )
+    yield Row("A whole `box` solve", f"{box:.2f} s, {box / nominal:.2f} times the nominal one")
     (seconds, found), megabytes = in_new_process(million)
     violated = round(found["violation_rate"] * found["samples"])
     yield Row(
-        "1,000,000 days under `box`",
-        f"{seconds:.0f} s, {megabytes:.0f} MB, {violated} violated",
-        "300 s, 1 GB, 0",
+        "1,000,000 days under `box`", f"{seconds:.0f} s, {megabytes:.0f} MB, {violated} violated"
     )

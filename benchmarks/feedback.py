@@ -26,9 +26,9 @@ def seconds_for(folder, step, peak_charge):
 
 def measure():
     with tempfile.TemporaryDirectory() as name:
-        for peak_charge, what, target in ((0, "", "0.1 s"), (10, ", with a peak charge", "0.5 s")):
+        for peak_charge, what in ((0, ""), (10, ", with a peak charge")):
             times = [
                 f"{seconds_for(Path(name) / f'{step}{peak_charge}', step, peak_charge):.3f} s"
                 for step in ("1h", "15m", "5m")
             ]
-            yield Row(f"One battery{what}: 24, 96 and 288 steps", ", ".join(times), target)
+            yield Row(f"One battery{what}: 24, 96 and 288 steps", ", ".join(times))

@@ -54,7 +54,6 @@ def measure():
             f"`{method}`, {len(WEEKS)} weeks through the year",
             f"{mean(seconds):.0f} s on average, {max(seconds):.0f} s at most, "
             f"to {max(gaps):.2%} or less; {max(mb for _, mb in found):.0f} MB",
-            "60 s to 0.5%, 2 GB",
         )
     seconds, gap = week("budget", WEEKS[-1], "benders")
     yield Row(

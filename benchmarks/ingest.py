@@ -72,13 +72,11 @@ def measure():
             if years == 10:
                 (again, _), _ = in_new_process(load, path, folder / "cache")
     (seconds, megabytes), (more_seconds, more_megabytes) = found.values()
-    yield Row("Ten years of 15-minute readings", f"{seconds:.2f} s, {megabytes:.0f} MB", "3 s")
+    yield Row("Ten years of 15-minute readings", f"{seconds:.2f} s, {megabytes:.0f} MB")
     yield Row("The same file again", f"{again:.2f} s")
     growth = f"{more_seconds / seconds:.1f} times the time, {more_megabytes / megabytes:.1f} times the memory"
-    yield Row("A hundred years", growth, "10 times")
+    yield Row("A hundred years", growth)
     with tempfile.TemporaryDirectory() as name:
         short, long = (list(layout_seconds(Path(name), years)) for years in (1, 10))
     for what, year, decade in zip(LAYOUTS, short, long, strict=True):
-        yield Row(
-            f"{what}, ten years", f"{decade:.1f} s, {decade / year:.0f} times one year", "10 s"
-        )
+        yield Row(f"{what}, ten years", f"{decade:.1f} s, {decade / year:.0f} times one year")

@@ -7,6 +7,7 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 SHARED = Path(__file__).parents[2] / "shared"
@@ -16,7 +17,6 @@ HEDGEWATT = str(Path(sys.executable).with_name("hedgewatt"))
 class Row(NamedTuple):
     what: str
     measured: str
-    target: str = ""
 
 
 def timed(work, *arguments, repeats=1, **options):
@@ -27,6 +27,12 @@ def timed(work, *arguments, repeats=1, **options):
         result = work(*arguments, **options)
         times.append(time.perf_counter() - began)
     return sorted(times)[repeats // 2], result
+
+
+def spread(ratios):
+    """The median, and the range."""
+    digits = 0 if min(ratios) >= 10 else 1
+    return f"{median(ratios):.{digits}f} ({min(ratios):.{digits}f} to {max(ratios):.{digits}f})"
 
 
 def hedgewatt(*arguments):

@@ -75,15 +75,13 @@ def measure():
     yield Row(
         f"`kl`, 8 scenarios, 24 hours, {len(exact)} plants of 1 to 5 units",
         f"{exact.mean():.2f} s on average, {exact.max():.2f} s at most",
-        "1 s",
     )
     yield Row(
         f"The same against Benders, capped at {BENDERS_SECONDS} s",
         f"{benders.sum() / exact.sum():.0f} times as fast in all; {ratios.min():.0f} to "
-        f"{ratios.max():.0f} by plant, {(ratios < 10).sum()} under 10",
-        "10 times",
+        f"{ratios.max():.0f} by plant",
     )
-    yield Row("`kl-chance`, Wang's 8 units", f"{timed(wang_day, repeats=3)[0]:.2f} s", "1 s")
+    yield Row("`kl-chance`, Wang's 8 units", f"{timed(wang_day, repeats=3)[0]:.2f} s")
     (seconds, gap), megabytes = in_new_process(large_day)
     measured = f"{seconds:.0f} s to {gap:.2%}, {megabytes:.0f} MB"
-    yield Row("`kl`, 10 units, 50 scenarios, 96 steps", measured, "60 s to 0.5%, 2 GB")
+    yield Row("`kl`, 10 units, 50 scenarios, 96 steps", measured)

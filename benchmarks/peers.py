@@ -8,12 +8,12 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from benchmarks.measure import Row, timed
+from benchmarks.measure import Row, spread, timed
 from benchmarks.microgrid import fleet, scenarios
 from solvers.highs import Limits
 from solvers.microgrid import Microgrid, Unit, plan_kl, plan_known
 
-GAP = 1e-5
+GAP, REPEATS = 1e-5, 5
 
 
 def pypsa_day(plant, days, weights):
@@ -107,44 +107,46 @@ def rsome_day(plant, day, rise, budget):
     return model.get()
 
 
-def compare(what, ours, theirs, target, repeats=3):
-    ours()  # imports and caches are not timed: the median leaves out the peer's first run
-    (own_seconds, plan), (seconds, optimum) = timed(ours, repeats=5), timed(theirs, repeats=repeats)
-    assert abs(plan.objective / optimum - 1) < 2e-4, (plan.objective, optimum)
-    return Row(
-        what,
-        f"{own_seconds:.3f} s against {seconds:.2f} s: {seconds / own_seconds:.1f} times as fast",
-        f"{target} times",
-    )
+def paired_seconds(ours, theirs, repeats):
+    """By [run, ours or theirs]. They take turns."""
+    pairs = []
+    for _ in range(repeats):
+        (own_seconds, plan), (seconds, optimum) = timed(ours), timed(theirs)
+        assert abs(plan.objective / optimum - 1) < 2e-4, (plan.objective, optimum)
+        pairs.append((own_seconds, seconds))
+    return np.array(pairs)
 
 
-def measure():
-    if not (find_spec("pypsa") and find_spec("rsome")):
-        yield Row("PyPSA and RSOME", "not installed: pip install '.[peers]'")
-        return
-    logging.disable(logging.WARNING)
-    warnings.simplefilter("ignore")
-    plant = fleet(8)
+def row_of(what, pairs):
+    ours, theirs = np.median(pairs, axis=0)
+    ratios = spread(pairs[:, 1] / pairs[:, 0])
+    return Row(what, f"{ours:.3f} s against {theirs:.2f} s: {ratios} times as fast")
+
+
+def against_pypsa():
+    plant, name = fleet(8), f"PyPSA {version('pypsa')}"
     days, weights = scenarios(plant, 8, 24)
-    day, name = days.mean(weights), f"PyPSA {version('pypsa')}"
-    yield compare(
-        f"{name}, 8 units, a known day",
-        lambda: plan_known(plant, day, limits=Limits(gap=GAP)),
-        lambda: pypsa_day(plant, day, np.ones(1)),
-        20,
-    )
-    yield compare(
-        f"{name}, 8 units, 8 scenarios",
-        lambda: plan_kl(plant, days, weights, 0, limits=Limits(gap=GAP)),
-        lambda: pypsa_day(plant, days, weights),
-        3,
-    )
-    yield against_rsome(
-        "8 different units",
-        Microgrid(tuple(replace(u, min_up_hours=0, min_down_hours=0) for u in plant.units)),
-        day,
-    )
-    yield against_rsome("Wang's 8 identical units", *wang_units())
+    day = days.mean(weights)
+    cases = {
+        "a known day": (
+            lambda: plan_known(plant, day, limits=Limits(gap=GAP)),
+            lambda: pypsa_day(plant, day, np.ones(1)),
+        ),
+        "8 scenarios": (
+            lambda: plan_kl(plant, days, weights, 0, limits=Limits(gap=GAP)),
+            lambda: pypsa_day(plant, days, weights),
+        ),
+    }
+    for what, (ours, theirs) in cases.items():
+        # The first pair pays for imports, and does not count.
+        yield row_of(f"{name}, 8 units, {what}", paired_seconds(ours, theirs, 1 + REPEATS)[1:])
+
+
+def different_units(seed):
+    plant = fleet(8, seed)
+    days, weights = scenarios(plant, 8, 24, seed)
+    units = (replace(unit, min_up_hours=0, min_down_hours=0) for unit in plant.units)
+    return Microgrid(tuple(units)), days.mean(weights)
 
 
 def wang_units():
@@ -153,13 +155,31 @@ def wang_units():
     return plant, replace(days.mean(weights), buy=0.55 * days.mean(weights).buy)
 
 
-def against_rsome(what, plant, day):
+def rsome_seconds(plant, day, repeats):
     rise = 0.5 * day.buy
     # SciPy's HiGHS, which RSOME calls, stops at a gap of 1e-4.
-    return compare(
-        f"RSOME {version('rsome')}, {what}, a price budget of 12",
+    return paired_seconds(
         lambda: plan_known(plant, day, limits=Limits(gap=1e-4), price_rise=rise, price_budget=12),
         lambda: rsome_day(plant, day, rise, 12),
-        10,
-        repeats=1,
+        repeats,
     )
+
+
+def against_rsome():
+    name = f"RSOME {version('rsome')}, a price budget of 12"
+    rsome_seconds(*different_units(1), 1)  # for the imports
+    by_plant = [rsome_seconds(*different_units(seed), REPEATS) for seed in range(5)]
+    for seed, pairs in enumerate(by_plant):
+        yield row_of(f"{name}, 8 different units, seed {seed}", pairs)
+    yield row_of("Over those five plants' medians", np.median(by_plant, axis=1))
+    yield row_of(f"{name}, Wang's 8 identical units", rsome_seconds(*wang_units(), 3))
+
+
+def measure():
+    if not (find_spec("pypsa") and find_spec("rsome")):
+        yield Row("PyPSA and RSOME", "not installed: pip install '.[peers]'")
+        return
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
+    yield from against_pypsa()
+    yield from against_rsome()

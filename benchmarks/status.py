@@ -37,7 +37,7 @@ def write_status(place, now):
 def loads(url, what):
     with httpx.Client(trust_env=False) as client:
         times = sorted(timed(lambda: client.get(url).raise_for_status())[0] for _ in range(30))
-    return Row(what, f"median {times[15] * 1e3:.0f} ms, worst {times[-1] * 1e3:.0f} ms", "1 s")
+    return Row(what, f"median {times[15] * 1e3:.0f} ms, worst {times[-1] * 1e3:.0f} ms")
 
 
 def measure():

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from benchmarks.measure import Row, hedgewatt, in_new_process, timed
+from benchmarks.measure import Row, hedgewatt, in_new_process, spread, timed
 from solvers.turbine import Conditions, c65, kernel, plan_known, plan_spike
 
 STEPS = 5_760
@@ -55,27 +55,26 @@ def solve_in_a_new_process():
 
 
 def measure():
-    turbine, (conditions, _) = c65(boiler_efficiency=0.8), day()
+    turbine = c65(boiler_efficiency=0.8)
     spike(turbine)
-    sweep, plan = timed(plan_known, turbine, conditions, "off", repeats=7)
-    explicit, optimum = timed(explicit_pass, turbine, conditions)
-    assert abs(optimum - plan.objective) < 1e-5
+    for what, readings in (("hourly data", 24), ("data that changes every step", STEPS)):
+        conditions, pairs = day(readings=readings)[0], []
+        for _ in range(3):
+            sweep, plan = timed(plan_known, turbine, conditions, "off", repeats=9)
+            explicit, optimum = timed(explicit_pass, turbine, conditions)
+            assert abs(optimum - plan.objective) < 1e-5
+            pairs.append((sweep, explicit))
+        sweep, explicit = np.median(pairs, axis=0)
+        ratios = spread([theirs / ours for ours, theirs in pairs])
+        yield Row(
+            f"One pass, {what}", f"{sweep:.3f} s against {explicit:.1f} s: {ratios} times as fast"
+        )
     exact, spiked = timed(spike, turbine, repeats=3)
-    fine, _ = timed(plan_known, turbine, day(readings=STEPS)[0], "off", repeats=3)
     compilations, megabytes = in_new_process(solve_in_a_new_process)
-    yield Row("Explicit graph and `scipy.sparse.csgraph`, whole horizon", f"{explicit:.1f} s")
-    yield Row(
-        "One pass, hourly data", f"{sweep:.3f} s, {explicit / sweep:.0f} times as fast", "100 times"
-    )
-    yield Row(
-        "One pass, data that changes every step",
-        f"{fine:.3f} s, {explicit / fine:.0f} times as fast",
-    )
     yield Row(
         f"Exact spike, {spiked.passes} passes",
         f"{exact:.2f} s, {exact / explicit:.3f} of an explicit pass",
-        "0.333",
     )
-    yield Row("Peak memory of a process that solves it", f"{megabytes:.0f} MB", "500 MB")
-    yield Row("Kernel compilations in a second process", f"{compilations}", "0")
-    yield Row("`hedgewatt --help`", f"{timed(hedgewatt, '--help', repeats=5)[0]:.2f} s", "0.5 s")
+    yield Row("Peak memory of a process that solves it", f"{megabytes:.0f} MB")
+    yield Row("Kernel compilations in a second process", f"{compilations}")
+    yield Row("`hedgewatt --help`", f"{timed(hedgewatt, '--help', repeats=5)[0]:.2f} s")

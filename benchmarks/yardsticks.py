@@ -39,4 +39,4 @@ def measure():
             backfill_sites(sites, request, again)
         own = fresh.seconds["yardsticks"]
         share = f"{own:.1f} s on {whole - own:.0f} s, {own / (whole - own):.0%}"
-        yield Row(f"`{name}`", f"{share}; {again.seconds['yardsticks']:.1f} s when current", "25%")
+        yield Row(f"`{name}`", f"{share}; {again.seconds['yardsticks']:.1f} s when current")
