@@ -19,6 +19,7 @@ from solvers.parts import column_of
 MOST_REPAIRS = 8
 LEAST_GAIN = 0.5  # of the gap, for another repair to be worth its time
 ALLOWANCE_SHARES = (0.9, 0.45)
+SPARE_TIME_SHARE = 0.5
 log = logging.getLogger("hedgewatt")
 
 
@@ -129,7 +130,7 @@ class Search:
                 self.recourse.watch(master.lines)
                 news = self._surprises(decision, expected)
                 if news and _is_whole(decision):
-                    self._repair(decision, news)
+                    self._repair(decision, news, self.limits)
             if self.ends_round(floor):
                 return
             master.watch(self.recourse.lines)
@@ -140,27 +141,31 @@ class Search:
         """Of the plans within the gap, move to one that does better when the rivers do not fail."""
         if self.best is None:
             return
-        worst, limits = self.best[1], self.limits
+        worst = self.best[1]
+        # The plan is sound already, so this may not use up the time that is left.
+        limits = Limits(SPARE_TIME_SHARE * self.limits.seconds_left, self.limits.gap)
         allowance = limits.gap * abs(worst.cost) - (worst.cost - self.bound)
         setting = master.system, master.week, master.start
         fillings = worthwhile_fillings(*setting, worst, likely)
         # The losses are estimates, and leave out reserves, so each choice needs a test.
         for share in ALLOWANCE_SHARES:
             chosen = affordable(fillings, share * allowance)
-            if not chosen or self._accepts(master, paying_together(*setting, chosen, likely)):
+            if not chosen or self._accepts(
+                master, paying_together(*setting, chosen, likely), limits
+            ):
                 return
 
-    def _accepts(self, master: ColumnsAndRows, is_on: Floats) -> bool:
+    def _accepts(self, master: ColumnsAndRows, is_on: Floats, limits: Limits) -> bool:
         """Make it the plan, if it is within the gap and breaks no limit."""
         try:
-            decision = master.with_commitment(self.limits, is_on)
+            decision = master.with_commitment(limits, is_on)
         except InfeasibleError:
             return False
         self.recourse.watch(master.lines)
         before = self.best, self.lowest
         self.best, self.lowest = None, np.inf
         if news := self._surprises(decision, self.bound):
-            self._repair(decision, news)
+            self._repair(decision, news, limits)
         if self.best and self.limits.is_closed(self.best[1].cost, self.bound):
             return self.ends_round(self.bound)
         self.best, self.lowest = before
@@ -197,13 +202,13 @@ class Search:
             if not closely.is_closed(outcome.dispatch.cost, expected)
         ]
 
-    def _repair(self, decision: Floats, news: list[Outcome]) -> None:
+    def _repair(self, decision: Floats, news: list[Outcome], limits: Limits) -> None:
         """Buy reserve for one bad inflow after another. It gives a good plan long before the master."""
         for _ in range(MOST_REPAIRS):
             wider = decision
             for outcome in news:
                 wider = self.recourse.covering(wider, outcome.dispatch.inflow_m3s)
-            if np.allclose(wider, decision, atol=1e-3) or not self.limits.seconds_left:
+            if np.allclose(wider, decision, atol=1e-3) or not limits.seconds_left:
                 return
             before, decision = news[0].dispatch.cost, wider
             news = self._surprises(decision, self.bound)
