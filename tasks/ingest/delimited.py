@@ -37,7 +37,7 @@ def read_delimited(
     cells = _read_rows(body, label, separator, max(widths, key=widths.__getitem__, default=1))
     cells.index += header_row + 1
     width = max(len(header), cells.shape[1])
-    cells = cells.astype("str").fillna("").reindex(columns=range(width), fill_value="")
+    cells = cells.reindex(columns=range(width)).astype("str").fillna("")
     cells = without_clutter(cells, header)
 
     guesses = [] if layout.separator else [f"cells are separated by {SEPARATORS[separator]}"]
