@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
 
-.PHONY: install demo quick test lint benchmarks reference lock
+.PHONY: install demo quick test lint lowest benchmarks reference lock
 
 install: .venv/.product
 
@@ -21,6 +21,12 @@ lint: .venv/.development
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lowest: $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(PYTHON) .venv/lowest
+	$(BIN)/uv pip install --quiet --python .venv/lowest --resolution lowest-direct -e . -r pyproject.toml --extra dev
+	.venv/lowest/bin/python -m pytest -q -n 2 -m "not slow"
 
 benchmarks: .venv/.development
 	$(INSTALL) -e ".[peers]"
