@@ -135,7 +135,10 @@ def _add_mark(parent: Element, mark: Mark) -> None:
         SubElement(parent, "path", paint, d=_path(mark.x, mark.y))
         return
     _add_line(parent, mark.x, mark.y, style)
-    for x, y in zip(mark.x, mark.y, strict=True) if style.marker else ():
+    if not style.marker:
+        return
+    is_known = np.isfinite(mark.x) & np.isfinite(mark.y)
+    for x, y in zip(mark.x[is_known], mark.y[is_known], strict=True):
         if style.marker == "o":
             SubElement(parent, "circle", paint, cx=f"{x:.1f}", cy=f"{y:.1f}", r="3")
         else:

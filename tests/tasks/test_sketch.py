@@ -50,3 +50,10 @@ def test_ticks_are_round_inside_their_range_and_say_their_value():
 @pytest.mark.pictures
 def test_a_panel_that_needs_more_is_drawn_by_matplotlib():
     assert drawn(lambda axes: axes.hist([1, 2, 2])).find(".//*[@id='axes_1']") is not None
+
+
+@pytest.mark.parametrize("form", ["o-", "^--"])
+def test_a_point_that_is_no_number_gets_no_marker(form):
+    picture = drawn(lambda axes: axes.plot(range(4), [np.inf, 1, np.nan, 2], form))
+    line, *markers = picture.find("{*}svg")
+    assert line.get("d").count("M") == len(markers) == 2
