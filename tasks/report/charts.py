@@ -91,9 +91,9 @@ def quick_svg(panel: Panel) -> str:
     sketch = Sketch()
     try:
         panel.draw(cast("Axes", sketch))
-    except (AttributeError, TypeError):
+        return svg_of(sketch)
+    except (AttributeError, TypeError, ValueError):
         return inline_svg(panel)
-    return svg_of(sketch)
 
 
 def label(name: str) -> str:

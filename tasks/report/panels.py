@@ -131,7 +131,7 @@ def commitment_panel(day: Day[Site]) -> list[Panel]:
         hours, height = elapsed_hours(day.horizon), 0.8 / len(day.sound)
         for place, result in enumerate(day.sound):
             colour = method_colours(day)[result.name]
-            axes.fill_between([], [], color=colour, label=label(result.name))
+            axes.fill_between([], [], [], step="post", color=colour, label=label(result.name))
             for row, unit in enumerate(units):
                 is_on = result.plan.schedule.get((unit, "is_on"), [0])
                 spans = hours[np.flatnonzero(np.diff(is_on, prepend=0, append=0))].reshape(-1, 2)

@@ -1,6 +1,7 @@
 """A record of what a panel draws, through the few methods of matplotlib's `Axes` that ours use.
 
 Importing matplotlib and laying out a day's panels took as long as all the rest of a daily run.
+Whatever a sketch cannot draw as matplotlib would must raise, so that matplotlib takes over.
 """
 
 from collections.abc import Iterable, Sequence
@@ -12,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from solvers.arrays import Floats
 
-MARKERS = "o^"
+MARKERS = ("", "o", "^")
+LINE_STYLES = ("-", "--", ":")
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,11 @@ class Style:
     ls: str = "-"
     alpha: float = 1.0
     marker: str = ""
+
+    def __post_init__(self) -> None:
+        is_hex = isinstance(self.color, str) and self.color.startswith("#")
+        if not is_hex or self.ls not in LINE_STYLES or self.marker not in MARKERS:
+            raise ValueError(f"a sketch has no {self}")
 
 
 @dataclass(frozen=True)
@@ -67,7 +74,7 @@ class Sketch:
         self._add(*_stairs(x, y, where), Style(**style))
 
     def fill_between(
-        self, x: ArrayLike, low: ArrayLike, high: ArrayLike = (), step: str = "post", **style: Any
+        self, x: ArrayLike, low: ArrayLike, high: ArrayLike, step: str, **style: Any
     ) -> None:
         (along, bottom), (_, top) = _stairs(x, low, step), _stairs(x, high, step)
         is_known = np.isfinite(bottom + top)
@@ -169,7 +176,7 @@ class Sketch:
 def _stairs(x: ArrayLike, y: ArrayLike, where: str) -> tuple[Floats, Floats]:
     """Each value holds until the next."""
     if where != "post":
-        raise TypeError(f"a sketch has no '{where}' steps")
+        raise ValueError(f"a sketch has no '{where}' steps")
     return np.repeat(np.asarray(x, float), 2)[1:], np.repeat(np.asarray(y, float), 2)[:-1]
 
 

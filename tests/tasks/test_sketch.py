@@ -57,3 +57,19 @@ def test_a_point_that_is_no_number_gets_no_marker(form):
     picture = drawn(lambda axes: axes.plot(range(4), [np.inf, 1, np.nan, 2], form))
     line, *markers = picture.find("{*}svg")
     assert line.get("d").count("M") == len(markers) == 2
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda axes: axes.fill_between([0, 1], [1, 2]),
+        lambda axes: axes.fill_between([0, 1], [0, 0], [1, 2]),
+        lambda axes: axes.fill_between([0, 1, 2], 0, [1, 2, 3], step="post"),
+        lambda axes: axes.plot([0, 1], [1, 2], "o"),
+        lambda axes: axes.plot([0, 1], [1, 2], color="C1"),
+        lambda axes: axes.set_ylim(0, None),
+    ],
+)
+def test_what_a_sketch_would_get_wrong_is_left_to_matplotlib(draw, monkeypatch):
+    monkeypatch.setattr("tasks.report.charts.inline_svg", lambda panel: "by matplotlib")
+    assert quick_svg(Panel("title", draw)) == "by matplotlib"
