@@ -3,6 +3,7 @@
 A migration is `migrations/NNN_name.sql`. A released one is never edited: add the next.
 """
 
+from functools import cache
 from importlib.resources import files
 
 import duckdb
@@ -10,6 +11,7 @@ import duckdb
 from warehouse.errors import BadRequestError
 
 
+@cache  # every transaction asks for them
 def migrations() -> list[str]:
     scripts = sorted(files("warehouse").joinpath("migrations").iterdir(), key=lambda f: f.name)
     return [script.read_text("utf-8") for script in scripts if script.name.endswith(".sql")]
