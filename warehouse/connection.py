@@ -32,29 +32,39 @@ CONFIG: dict = {
 @contextmanager
 def transaction(path: Path, *, write: bool = False) -> Iterator[Connection]:
     """A connection whose writes happen whole or not at all. Fetch results before leaving."""
-    with _locked(path, create=write):
-        if not write:
-            with closing(_connect(path, read_only=True)) as connection:
-                if not pending(connection, str(path)):
-                    yield connection
-                    return
-            if not is_writable(path):  # an archive of an older release: bring a copy forward
-                with TemporaryDirectory() as folder:
-                    copy = Path(shutil.copyfile(path, Path(folder) / path.name))
-                    with transaction(copy) as connection:
-                        yield connection
-                return
-        elif not path.exists() or not path.stat().st_size:
-            _create(path)
+    opening = _writing if write else _reading
+    with _locked(path, create=write), opening(path) as connection:
+        yield connection
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[Connection]:
+    if not path.exists() or not path.stat().st_size:
+        _create(path)
+    with closing(_connect(path, read_only=False)) as connection:
+        migrate(connection, str(path))
+        connection.begin()
+        yield connection
+        connection.commit()
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[Connection]:
+    """Read-only, once a file of an older release has been brought forward."""
+    with closing(_connect(path, read_only=True)) as connection:
+        if not pending(connection, str(path)):
+            yield connection
+            return
+    if is_writable(path):
         with closing(_connect(path, read_only=False)) as connection:
             migrate(connection, str(path))
-            if write:
-                connection.begin()
-                yield connection
-                connection.commit()
-                return
         with closing(_connect(path, read_only=True)) as connection:
             yield connection
+    else:  # an archive stays as it is: bring a copy forward
+        with TemporaryDirectory() as folder:
+            copy = Path(shutil.copyfile(path, Path(folder) / path.name))
+            with transaction(copy) as connection:
+                yield connection
 
 
 def is_writable(path: Path) -> bool:
