@@ -61,45 +61,72 @@ def store_entries(connection: Connection, site: str, entries: Sequence[Entry]) -
     dates = [entry.plan["date"] for entry in entries]
     stored = read_plans(connection, site, min(dates), max(dates))
     latest = {(row["date"], row["method"]): row for row in stored}
-    [(plan_id, settlement_id, replan_id)] = connection.execute(
-        "SELECT (SELECT coalesce(max(plan_id), 0) FROM plan_revisions), "
-        "(SELECT coalesce(max(settlement_id), 0) FROM settlement_revisions), "
-        "(SELECT coalesce(max(replan_id), 0) FROM replan_revisions)"
-    ).fetchall()
-    plans = []
-    settlements = []
-    replans = []
-    curves = defaultdict(list)
+    batch = _Batch(connection, site)
     for entry in entries:
         current = latest.get((entry.plan["date"], entry.plan["method"]), {})
         if _is_new(entry, current):
             if entry.is_settlement_only or (entry.spares_live and current.get("is_live")):
                 continue
-            plan_id += 1
-            current = {"plan_id": plan_id, "site": site, "revision": current.get("revision", 0) + 1}
-            plans.append(entry.plan | current)
-            for table, own in entry.curves.items():
-                curves[table].append((plan_id, entry.edges, own))
-            for replan, own in entry.replans:
-                replan_id += 1
-                lineage = entry.plan["fingerprint"].split()[0]
-                owner = {"site": site, "date": entry.plan["date"], "method": entry.plan["method"]}
-                replans.append(replan | owner | {"replan_id": replan_id, "lineage": lineage})
-                curves["replan_runs"].append(
-                    (replan_id, entry.edges[entry.edges >= replan["start"]], own)
-                )
-        if entry.settlement and entry.settlement["fingerprint"] != current.get(
-            "settled_fingerprint"
-        ):
-            settlement_id += 1
-            ids = {"settlement_id": settlement_id, "plan_id": current["plan_id"]}
-            settlements.append(entry.settlement | ids)
-            curves["realised_runs"].append((settlement_id, entry.edges, entry.realised))
-    _insert(connection, "plan_revisions", plans)
-    _insert(connection, "replan_revisions", replans)
-    _insert(connection, "settlement_revisions", settlements)
-    for table, owners in curves.items():
-        store_curves(connection, table, owners)
+            current = batch.add_plan(entry, revision=current.get("revision", 0) + 1)
+        settled_as = current.get("settled_fingerprint")
+        if entry.settlement and entry.settlement["fingerprint"] != settled_as:
+            batch.add_settlement(current["plan_id"], entry.settlement, entry.edges, entry.realised)
+    batch.insert()
+
+
+class _Batch:
+    """New rows, numbered on from the stored ones and gathered so that each table takes one insert."""
+
+    def __init__(self, connection: Connection, site: str) -> None:
+        self._connection, self._site = connection, site
+        [(self._plan_id, self._settlement_id, self._replan_id)] = connection.execute(
+            "SELECT (SELECT coalesce(max(plan_id), 0) FROM plan_revisions), "
+            "(SELECT coalesce(max(settlement_id), 0) FROM settlement_revisions), "
+            "(SELECT coalesce(max(replan_id), 0) FROM replan_revisions)"
+        ).fetchall()
+        self._plans: list[Row] = []
+        self._replans: list[Row] = []
+        self._settlements: list[Row] = []
+        self._curves: dict[str, list[tuple[int, np.ndarray, Curves]]] = defaultdict(list)
+
+    def add_plan(self, entry: Entry, revision: int) -> Row:
+        """With its curves and re-plans. Gives the columns that identify it."""
+        self._plan_id += 1
+        identity = {"plan_id": self._plan_id, "site": self._site, "revision": revision}
+        self._plans.append(entry.plan | identity)
+        for table, curves in entry.curves.items():
+            self._curves[table].append((self._plan_id, entry.edges, curves))
+        for replan, curves in entry.replans:
+            self._add_replan(entry, replan, curves)
+        return identity
+
+    def _add_replan(self, entry: Entry, replan: Row, curves: Curves) -> None:
+        self._replan_id += 1
+        identity = {
+            "site": self._site,
+            "date": entry.plan["date"],
+            "method": entry.plan["method"],
+            "replan_id": self._replan_id,
+            "lineage": entry.plan["fingerprint"].split()[0],
+        }
+        self._replans.append(replan | identity)
+        remaining_edges = entry.edges[entry.edges >= replan["start"]]
+        self._curves["replan_runs"].append((self._replan_id, remaining_edges, curves))
+
+    def add_settlement(
+        self, plan_id: int, settlement: Row, edges: np.ndarray, realised: Curves
+    ) -> None:
+        self._settlement_id += 1
+        identity = {"settlement_id": self._settlement_id, "plan_id": plan_id}
+        self._settlements.append(settlement | identity)
+        self._curves["realised_runs"].append((self._settlement_id, edges, realised))
+
+    def insert(self) -> None:
+        _insert(self._connection, "plan_revisions", self._plans)
+        _insert(self._connection, "replan_revisions", self._replans)
+        _insert(self._connection, "settlement_revisions", self._settlements)
+        for table, owners in self._curves.items():
+            store_curves(self._connection, table, owners)
 
 
 def mark_live(connection: Connection, plan_ids: list[int]) -> None:
