@@ -26,32 +26,40 @@ def store_curves(
     """Store the curves of several plans or settlements, each given as (id, step edges, curves)."""
     names, runs = [], []
     for owner, edges, curves in owners:
-        lengths = np.diff(edges)
         for name, values in curves.items():
-            rows = np.vstack([lengths, values])
-            first = np.flatnonzero(np.r_[True, (rows[:, 1:] != rows[:, :-1]).any(axis=0)])
             names.append((owner, *name))
-            runs.append(
-                np.vstack([edges[first], np.diff(first, append=len(lengths)), rows[:, first]])
-            )
+            runs.append(_as_runs(edges, values))
     if not runs:
         return
     name_columns, value_columns = COLUMNS[table]
-    curve = np.repeat(np.arange(len(runs)), [run.shape[1] for run in runs])
-    labels = (pa.array(column).take(curve) for column in zip(*names, strict=True))
+    curve_of_run = np.repeat(np.arange(len(runs)), [run.shape[1] for run in runs])
+    labels = (pa.array(column).take(curve_of_run) for column in zip(*names, strict=True))
     columns = (*name_columns, "start", "steps", "step_seconds", *value_columns)
     connection.register("given", pa.table([*labels, *np.hstack(runs)], names=columns))
     connection.execute(f"INSERT INTO {table} BY NAME SELECT * FROM given")
+
+
+def _as_runs(edges: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A column for each run: its start, its number of steps, their seconds, and its values."""
+    step_seconds = np.diff(edges)
+    steps = np.vstack([step_seconds, values])
+    differs_from_last = (steps[:, 1:] != steps[:, :-1]).any(axis=0)
+    first_steps = np.flatnonzero(np.r_[True, differs_from_last])
+    step_counts = np.diff(first_steps, append=len(step_seconds))
+    return np.vstack([edges[first_steps], step_counts, steps[:, first_steps]])
 
 
 def read_curves(connection: Connection, table: str, owner: int) -> Curves:
     (owner_column, *name_columns), value_columns = COLUMNS[table]
     query = f"SELECT * FROM {table} WHERE {owner_column} = ? ORDER BY rowid"
     runs = connection.sql(query, params=[owner]).to_arrow_table()
-    steps, values = runs["steps"].to_numpy(), np.array([runs[n].to_numpy() for n in value_columns])
-    rows: dict[tuple, list[int]] = {}
-    for row, name in enumerate(
-        zip(*(runs[column].to_pylist() for column in name_columns), strict=True)
-    ):
-        rows.setdefault(name, []).append(row)
-    return {name: np.repeat(values[:, own], steps[own], axis=1) for name, own in rows.items()}
+    step_counts = runs["steps"].to_numpy()
+    values = np.array([runs[column].to_numpy() for column in value_columns])
+    names = zip(*(runs[column].to_pylist() for column in name_columns), strict=True)
+    runs_by_curve: dict[tuple, list[int]] = {}
+    for run, name in enumerate(names):
+        runs_by_curve.setdefault(name, []).append(run)
+    return {
+        name: np.repeat(values[:, own], step_counts[own], axis=1)
+        for name, own in runs_by_curve.items()
+    }
