@@ -43,16 +43,19 @@ def read_view(
     path: Path, view: str, site: str, dates: tuple[date, date], timezone: str, methods: list[str]
 ) -> pa.Table:
     """One site's rows of a public view between two local dates. No methods means all."""
-    if view not in VIEWS:
+    if view not in VIEWS:  # its name becomes part of the SQL, whoever the caller is
         raise BadRequestError(f"there is no view '{view}'. Choose from {', '.join(VIEWS)}.")
-    of_methods = "(len($4::VARCHAR[]) = 0 OR method IN $4::VARCHAR[])"
-    in_range = "first_date >= $2 AND last_date <= $3"
-    rows = {
-        "observations": "timezone($4, time)::DATE BETWEEN $2 AND $3",
-        "yardsticks": in_range,
-        "savings": f"{in_range} AND {of_methods}",
-    }.get(view, f"date BETWEEN $2 AND $3 AND {of_methods}")
-    sql = f"SELECT * FROM {view} WHERE site = $1 AND {rows} ORDER BY ALL"
+    parameters: list[object] = [site, *dates]
+    if view == "observations":
+        wanted = "timezone($4, time)::DATE BETWEEN $2 AND $3"
+        parameters.append(timezone)
+    elif view in ("yardsticks", "savings"):
+        wanted = "first_date >= $2 AND last_date <= $3"
+    else:
+        wanted = "date BETWEEN $2 AND $3"
+    if methods and view not in ("observations", "yardsticks"):  # those belong to no method
+        wanted += " AND method IN $4::VARCHAR[]"
+        parameters.append(methods)
+    sql = f"SELECT * FROM {view} WHERE site = $1 AND {wanted} ORDER BY ALL"
     with transaction(path) as connection:
-        more: list = {"observations": [timezone], "yardsticks": []}.get(view, [methods])
-        return connection.sql(sql, params=[site, *dates, *more]).to_arrow_table()
+        return connection.sql(sql, params=parameters).to_arrow_table()
