@@ -1,5 +1,7 @@
 """Readings, with every value that each has ever had."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pyarrow as pa
 
@@ -113,28 +115,42 @@ def read_readings(
     }
 
 
+class _Import(NamedTuple):
+    revision: int
+    stored_at: int  # the same for all the series of one import
+
+
 def undo_import(connection: Connection, site: str, series: str | None = None) -> dict[str, int]:
     """Bring back what was held before the latest import that still stands.
 
     It is a revision of its own, so nothing is lost. Gives how many readings changed, by series.
     """
+    standing = _standing_imports(connection, site, series)
+    latest = max((imports[-1].stored_at for imports in standing.values()), default=None)
+    changed = {}
+    for name, (*earlier, last) in standing.items():
+        if last.stored_at == latest:
+            revision = earlier[-1].revision if earlier else 0
+            changed[name] = _restore(connection, site, name, revision)
+    return changed
+
+
+def _standing_imports(
+    connection: Connection, site: str, series: str | None
+) -> dict[str, list[_Import]]:
+    """Those that have not been undone, oldest first, of each series that has any."""
     revisions = connection.execute(
         "SELECT series, revision, fingerprint, epoch_us(stored_at) FROM series_revisions "
         "WHERE site = $site AND series = coalesce($series, series) ORDER BY revision",
         {"site": site, "series": series},
     ).fetchall()
-    standing: dict[str, list[tuple[int, int]]] = {}
+    standing: dict[str, list[_Import]] = {}
     for name, revision, fingerprint, stored_at in revisions:
         if fingerprint == UNDONE:
             standing[name].pop()
         else:
-            standing.setdefault(name, []).append((stored_at, revision))
-    latest = max((own[-1][0] for own in standing.values() if own), default=None)
-    return {
-        name: _restore(connection, site, name, own[-2][1] if len(own) > 1 else 0)
-        for name, own in standing.items()
-        if own and own[-1][0] == latest
-    }
+            standing.setdefault(name, []).append(_Import(revision, stored_at))
+    return {name: imports for name, imports in standing.items() if imports}
 
 
 def _restore(connection: Connection, site: str, series: str, revision: int) -> int:
