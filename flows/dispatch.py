@@ -95,58 +95,70 @@ def _open(
 def _plan_and_publish(
     ledger: Ledger, horizon: Horizon, names: list[str], planner: Planner, tracker: Tracker
 ) -> Run:
-    site, inputs, day, is_live = ledger.site, ledger.inputs, horizon.date, ledger.is_live(horizon)
+    site, warehouse, day = ledger.site, ledger.inputs.warehouse, horizon.date
+    is_live = ledger.is_live(horizon)
     settled_days, unsettled = _settle_earlier(ledger, horizon, tracker)
     try:
-        # The live method goes first and out at once: the plant does not wait for the others.
-        for name in sorted(names, key=lambda name: name != site.schedule.live):
-            planner.plan(name)
-            if is_live and name == site.schedule.live:
-                tracker.step("issue the live plan", _issue_live_plan, ledger, day)
-    except LateDataError:
+        _plan_and_issue(ledger, day, names, planner, tracker, is_live)
+    except LateDataError:  # what was settled need not wait for the data
         ledger.book.store()
-        _rewrite_reports(site, inputs.warehouse, settled_days)
+        _rewrite_reports(site, warehouse, settled_days)
         raise
+
+    warnings = _warnings(ledger, horizon, planner, unsettled, is_live)
+    shown, report, exports = tracker.step("report", publish, site, warehouse, day, names, warnings)
+    _rewrite_reports(site, warehouse, settled_days)
+    figures = tracker.step("saving so far", so_far, ledger, day) if is_live else SoFar()
+    run = Run(
+        day=shown,
+        rows=[ledger.rows[name, day] for name in names if (name, day) in ledger.rows],
+        warnings=shown.warnings,
+        report=report,
+        exports=exports,
+        is_bad_input=planner.met_bad_input,
+        lost=planner.losses,
+        so_far=figures.sentences(site.currency),
+    )
+    prune(site, warehouse, day)
+    if is_live:
+        error = "; ".join(run.failures) or None
+        write_status(ledger.inputs, run.warnings, error, figures, tracker.flow_run)
+    return run
+
+
+def _plan_and_issue(
+    ledger: Ledger, day: date, names: list[str], planner: Planner, tracker: Tracker, is_live: bool
+) -> None:
+    live_method = ledger.site.schedule.live
+    # The live method goes first and out at once: the plant does not wait for the others.
+    for name in sorted(names, key=lambda name: name != live_method):
+        planner.plan(name)
+        if is_live and name == live_method:
+            tracker.step("issue the live plan", _issue_live_plan, ledger, day)
     # Replaying a past date issues nothing, but a schedule's late run still does.
     issued = [name for name in names if is_live and name != HINDSIGHT]
     tracker.step("store plans", ledger.book.issue, day, issued)
-    if is_live and site.schedule.live and site.schedule.live not in names:
-        write_current(site, inputs.warehouse, time.time())
+    if is_live and live_method and live_method not in names:
+        write_current(ledger.site, ledger.inputs.warehouse, time.time())
 
+
+def _warnings(
+    ledger: Ledger, horizon: Horizon, planner: Planner, unsettled: list[str], is_live: bool
+) -> list[str]:
     warnings = [
-        *inputs.warnings(horizon, horizon),
-        *inputs.unread.values(),
+        *ledger.inputs.warnings(horizon, horizon),
+        *ledger.inputs.unread.values(),
         *unsettled,
         *planner.warnings,
         *_outdated_later_plans(ledger, planner, horizon),
     ]
-    warnings += [text for result in planner.results for text in result.warnings]
-    if not is_live and (why := ledger.jobs.actuals(horizon)[1]):
-        warnings.append(f"The plans are not settled: {why}.")
-    shown, report, exports = tracker.step(
-        "report", publish, site, inputs.warehouse, day, names, warnings
-    )
-    _rewrite_reports(site, inputs.warehouse, settled_days)
-    figures = tracker.step("saving so far", so_far, ledger, day) if is_live else SoFar()
-    run = Run(
-        shown,
-        [ledger.rows[name, day] for name in names if (name, day) in ledger.rows],
-        shown.warnings,
-        report,
-        exports,
-        any(result.is_bad_input for result in planner.results + planner.lost),
-        [
-            f"{r.name} failed, and its earlier plan stays in force: {r.plan.message}"
-            for r in planner.lost
-        ],
-        figures.sentences(site.currency),
-    )
-    prune(site, inputs.warehouse, day)
-    if is_live:
-        write_status(
-            inputs, run.warnings, "; ".join(run.failures) or None, figures, tracker.flow_run
-        )
-    return run
+    for result in planner.results:
+        warnings += result.warnings
+    if not is_live:
+        _, lack = ledger.jobs.actuals(horizon)
+        if lack:
+            warnings.append(f"The plans are not settled: {lack}.")
+    return warnings
 
 
 def _outdated_later_plans(ledger: Ledger, planner: Planner, horizon: Horizon) -> list[str]:
@@ -156,13 +168,11 @@ def _outdated_later_plans(ledger: Ledger, planner: Planner, horizon: Horizon) ->
     if not (ends and ledger.is_live(horizon) and ledger.trail.was_given_state):
         return []
     with transaction(ledger.inputs.warehouse) as connection:
-        later = [
-            row for row in live_rows(connection, site, time.time()) if row["date"] == following
-        ]
+        issued = live_rows(connection, site, time.time())
     return [
         f"The plan for {following} was made before this state was known. Run `run --date {following}` again."
-        for row in later
-        if row["start_state"] != ends[-1]
+        for row in issued
+        if row["date"] == following and row["start_state"] != ends[-1]
     ]
 
 

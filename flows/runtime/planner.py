@@ -31,6 +31,17 @@ class Planner:
         self.lost: list[Result] = []  # failures that left the plan in force as it was
         self.warnings: list[str] = []
 
+    @property
+    def met_bad_input(self) -> bool:
+        return any(result.is_bad_input for result in self.results + self.lost)
+
+    @property
+    def losses(self) -> list[str]:
+        return [
+            f"{result.name} failed, and its earlier plan stays in force: {result.plan.message}"
+            for result in self.lost
+        ]
+
     def plan(self, name: str) -> None:
         ledger, horizon = self._ledger, self._horizon
         in_force = self._in_force(name)
