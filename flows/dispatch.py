@@ -21,7 +21,7 @@ from tasks.evaluate.auto import candidates
 from tasks.horizon import Horizon
 from tasks.models.gauges import parse_state
 from tasks.models.model import gauges_of
-from tasks.plans import FAILED, Subject
+from tasks.plans import FAILED, Result, Subject
 from tasks.site.auto import AUTO
 from tasks.site.load import load_site
 from tasks.site.schema import HINDSIGHT, Site
@@ -196,30 +196,42 @@ def _settle_earlier(
     Later plans follow, as a month's peak carries on. A new tariff alone rewrites no past cost.
     Gives the dates that changed, and warnings.
     """
-    changed, warnings = [], []
-    recent = [
-        row for (_, day), row in ledger.rows.items() if horizon.date - MEMORY <= day < horizon.date
-    ]
-    since = min((row["date"] for row in recent if ledger.has_news(row)), default=horizon.date)
-    for day in sorted({row["date"] for row in recent if row["date"] >= since}):
-        past, terms = ledger.site.horizon(day), ledger.terms_on(day)
-        rows = [row for (_, planned), row in ledger.rows.items() if planned == day]
-        was_waiting = any(row["status"] != FAILED and row["realised_cost"] is None for row in rows)
-        for name in ledger.site.method_names:
-            is_planned = (name, day) in ledger.rows
-            plans_anew = name == HINDSIGHT and (was_waiting or is_planned)
-            if (is_planned or plans_anew) and (
-                ticket := ledger.ticket(name, past, not plans_anew, terms)
-            ):
-                result = tracker.step(f"settle {day}: {name}", run_chain, ticket.job)
-                ledger.record(ticket, result)
-                changed.append(day)
-                warnings += [
-                    f"{day}, {name}: {notice.text}"
-                    for notice in result.plan.warnings
-                    if notice.subject is Subject.UNSETTLED
-                ]
-    return sorted(set(changed)), warnings
+    changed: set[date] = set()
+    warnings = []
+    for day in _dates_to_settle(ledger, horizon.date):
+        for result in _settle_date(ledger, day, tracker):
+            changed.add(day)
+            warnings += [
+                f"{day}, {result.name}: {notice.text}"
+                for notice in result.plan.warnings
+                if notice.subject is Subject.UNSETTLED
+            ]
+    return sorted(changed), warnings
+
+
+def _dates_to_settle(ledger: Ledger, before: date) -> list[date]:
+    """The first recent date that has news, and every planned one after it."""
+    recent = [row for (_, day), row in ledger.rows.items() if before - MEMORY <= day < before]
+    since = min((row["date"] for row in recent if ledger.has_news(row)), default=before)
+    return sorted({row["date"] for row in recent if row["date"] >= since})
+
+
+def _settle_date(ledger: Ledger, day: date, tracker: Tracker) -> list[Result]:
+    """Only hindsight is planned anew. The other methods keep the plans that they made."""
+    horizon, terms = ledger.site.horizon(day), ledger.terms_on(day)
+    rows = [row for (_, planned), row in ledger.rows.items() if planned == day]
+    was_waiting = any(row["status"] != FAILED and row["realised_cost"] is None for row in rows)
+    results = []
+    for name in ledger.site.method_names:
+        is_hindsight = name == HINDSIGHT
+        is_due = (name, day) in ledger.rows or (is_hindsight and was_waiting)
+        if not is_due:
+            continue
+        if ticket := ledger.ticket(name, horizon, keep_plan=not is_hindsight, terms=terms):
+            result = tracker.step(f"settle {day}: {name}", run_chain, ticket.job)
+            ledger.record(ticket, result)
+            results.append(result)
+    return results
 
 
 def replanning_methods(site: Site) -> dict[str, int]:
