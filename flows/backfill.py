@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import date, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 from flows.ledger import Ledger, choose_methods
 from flows.ledger.comparisons import comparison_of
@@ -22,9 +23,18 @@ from tasks.plans import FAILED, Subject
 from tasks.site.load import load_site
 from tasks.site.schema import HINDSIGHT, NOMINAL, Site
 from tasks.stored import notices_in
+from warehouse.plans import Row
 
 MOST_OVERHANG = timedelta(62)
 Sites = Sequence[tuple[Path, Site]]
+
+
+class _SiteWork(NamedTuple):
+    """What is to be planned for one site."""
+
+    ledger: Ledger
+    methods: list[str]
+    dates: list[date]
 
 
 def load_sites(paths: Sequence[Path]) -> Sites:
@@ -51,41 +61,59 @@ def backfill_sites(
     sites: Sites, request: Request, tracker: Tracker | None = None, history_of: str | None = None
 ) -> Backfill:
     """`history_of` names the site whose stored readings to use, if they are not each one's own."""
-    first, last, is_independent = request.first, request.last, request.is_independent
-    if last < first:
-        raise InputError(f"the range ends on {last}, before it starts on {first}. Swap the dates.")
-    tracker, outcome, work = tracker or Tracker(), Backfill(), []
-    for (path, site), names in zip(sites, methods_by_site(sites, request.methods), strict=True):
-        dates = dates_between(first, last, site.horizon_days)
-        ends = site.horizon(dates[0]), site.horizon(dates[-1])
-        sources = site.running(names), path, warehouse_path(path, request.warehouse)
-        inputs = tracker.step(f"{site.name}: ingest", load_inputs, *sources, *ends, history_of)
-        if (within := _within_the_data(inputs, names, dates)) != dates:
-            outcome.warnings.append(
-                f"{site.name}: the range is clipped to the data, from {within[0]} to {within[-1]}."
-            )
-            dates, ends = within, (site.horizon(within[0]), site.horizon(within[-1]))
-        ledger = Ledger(
-            inputs,
-            dates[0],
-            min(last, dates[-1] + timedelta(site.horizon_days - 1)),
-            flow_run=tracker.flow_run,
-            is_independent=is_independent,
-            spares_live=True,
+    if request.last < request.first:
+        raise InputError(
+            f"the range ends on {request.last}, before it starts on {request.first}. Swap the dates."
         )
-        ledger.jobs.require_data(path, names, dates, inputs.series_warnings())
-        outcome.warnings += [f"{site.name}: {text}" for text in inputs.warnings(*ends)]
-        work.append((ledger, names, dates))
+    tracker = tracker or Tracker()
+    outcome = Backfill()
+    # Every site is read first, so that bad input in one is refused before anything is written.
+    work = []
+    for (path, site), names in zip(sites, methods_by_site(sites, request.methods), strict=True):
+        site_work, warnings = _open(site, path, names, request, tracker, history_of)
+        work.append(site_work)
+        outcome.warnings += [f"{site.name}: {text}" for text in warnings]
     with tracker.workers(request.threads, request.dask) as workers:
         lanes = []
         for ledger, names, dates in work:
             tracker.step(f"{ledger.site.name}: store readings", ledger.inputs.store_readings)
             for name in names:
-                lanes += lanes_of(ledger, name, dates, is_independent)
+                lanes += lanes_of(ledger, name, dates, request.is_independent)
         drive(lanes, workers, outcome)
-    for ledger, names, dates in work:
-        _summarise(ledger, names, dates, outcome, tracker)
+    for site_work in work:
+        _summarise(site_work, outcome, tracker)
     return outcome
+
+
+def _open(
+    site: Site,
+    path: Path,
+    names: list[str],
+    request: Request,
+    tracker: Tracker,
+    history_of: str | None,
+) -> tuple[_SiteWork, list[str]]:
+    """Read a site's data and its stored plans. Gives the work, and warnings."""
+    asked = dates_between(request.first, request.last, site.horizon_days)
+    sources = site.running(names), path, warehouse_path(path, request.warehouse)
+    ends = site.horizon(asked[0]), site.horizon(asked[-1])
+    inputs = tracker.step(f"{site.name}: ingest", load_inputs, *sources, *ends, history_of)
+    dates = _within_the_data(inputs, names, asked)
+    end_of_last_horizon = dates[-1] + timedelta(site.horizon_days - 1)
+    ledger = Ledger(
+        inputs,
+        dates[0],
+        min(request.last, end_of_last_horizon),
+        flow_run=tracker.flow_run,
+        is_independent=request.is_independent,
+        spares_live=True,
+    )
+    ledger.jobs.require_data(path, names, dates, inputs.series_warnings())
+    warnings = []
+    if dates != asked:
+        warnings.append(f"the range is clipped to the data, from {dates[0]} to {dates[-1]}.")
+    warnings += inputs.warnings(site.horizon(dates[0]), site.horizon(dates[-1]))
+    return _SiteWork(ledger, names, dates), warnings
 
 
 def _within_the_data(inputs: Inputs, names: list[str], dates: list[date]) -> list[date]:
@@ -102,18 +130,12 @@ def _within_the_data(inputs: Inputs, names: list[str], dates: list[date]) -> lis
     return [day for day in dates if first <= day <= last] or dates[:1]
 
 
-def _summarise(
-    ledger: Ledger, names: list[str], dates: list[date], outcome: Backfill, tracker: Tracker
-) -> None:
-    name, wanted = ledger.site.name, set(dates)
-    rows = [row for (_, day), row in ledger.rows.items() if day in wanted]
-    # A method that was not run may hold plans for another tariff or other data.
-    others = {row["method"] for row in rows} - set(names)
-    outdated = {method for method in others if not ledger.is_current(method, dates)}
-    rows = [row for row in rows if row["method"] not in outdated]
-    outcome.warnings += [
-        f"{name}: the plans of {method} are out of date, so they are left out."
-        for method in sorted(outdated)
+def _summarise(work: _SiteWork, outcome: Backfill, tracker: Tracker) -> None:
+    ledger, names, _ = work
+    name = ledger.site.name
+    rows, outdated = _current_rows(work)
+    warnings = [
+        f"the plans of {method} are out of date, so they are left out." for method in outdated
     ]
     comparison = tracker.step(f"{name}: yardsticks", comparison_of, ledger, rows, names)
     outcome.methods += totals(name, rows, names, comparison)
@@ -123,21 +145,38 @@ def _summarise(
         if comparison:
             outcome.headlines[name] = sentences[0]
             outcome.yardsticks += comparison.as_json(name)
-            outcome.warnings += [f"{name}: {note}" for note in comparison.notes]
+            warnings += comparison.notes
         outcome.reports.append(
             write_range_report(ledger.site, ledger.inputs.warehouse, rows, None, comparison)
         )
-    own = [row for row in rows if row["method"] in names and row["status"] != FAILED]
+    warnings += _notes([row for row in rows if row["method"] in names and row["status"] != FAILED])
+    outcome.warnings += [f"{name}: {text}" for text in warnings]
+
+
+def _current_rows(work: _SiteWork) -> tuple[list[Row], list[str]]:
+    """The range's plans, and the methods that are left out of them as outdated."""
+    wanted = set(work.dates)
+    rows = [row for (_, day), row in work.ledger.rows.items() if day in wanted]
+    # A method that was not run may hold plans for another tariff or other data.
+    others = {row["method"] for row in rows} - set(work.methods)
+    outdated = sorted(method for method in others if not work.ledger.is_current(method, work.dates))
+    return [row for row in rows if row["method"] not in outdated], outdated
+
+
+def _notes(rows: list[Row]) -> list[str]:
+    """What to know of these plans, each with its dates."""
+    unsettled = {row["date"] for row in rows if row["realised_cost"] is None}
+    live = {row["date"] for row in rows if row["is_live"]}
+    resumed = {row["date"] for row in rows if _is_resumed(row)}
+    warned = {row["date"] for row in rows if row["warnings"] and row["method"] != HINDSIGHT}
     notes = {
-        "plans are not settled": {row["date"] for row in own if row["realised_cost"] is None},
-        "plans that live runs issued were kept": {row["date"] for row in own if row["is_live"]},
-        "plans follow a date without one, and go on from the last known state": {
-            row["date"] for row in own if Subject.RESUMED in (n.subject for n in notices_in(row))
-        },
-        "plans carry warnings (see plan_revisions)": {
-            row["date"] for row in own if row["warnings"] and row["method"] != HINDSIGHT
-        },
+        "plans are not settled": unsettled,
+        "plans that live runs issued were kept": live,
+        "plans follow a date without one, and go on from the last known state": resumed,
+        "plans carry warnings (see plan_revisions)": warned,
     }
-    outcome.warnings += [
-        f"{name}: {note} on {date_ranges(sorted(days))}." for note, days in notes.items() if days
-    ]
+    return [f"{note} on {date_ranges(sorted(days))}." for note, days in notes.items() if days]
+
+
+def _is_resumed(row: Row) -> bool:
+    return any(notice.subject == Subject.RESUMED for notice in notices_in(row))
