@@ -1,6 +1,6 @@
 """What each job starts from: the plant's state, and the readings that it may see."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -68,23 +68,34 @@ class Jobs:
         self, path: Path, names: Sequence[str], dates: Sequence[date], hints: Sequence[str] = ()
     ) -> None:
         """Raise, before anything is written, if no method has the data for any of the dates."""
-        problem = ""
+        lacks = []
         for horizon in map(self.site.horizon, dates):
-            for name in (name for name in names if name != HINDSIGHT):
-                try:
-                    method = self.site.methods.get(name) or next(iter(self.candidates.values()))
-                    forecaster_of(method).check(self.history(method, horizon))
+            for lack in self._lacks(names, horizon):
+                if not lack:
                     return
-                except MissingDataError as error:
-                    problem = problem or str(error)
-            if list(names) == [HINDSIGHT]:
-                if not (why := self.actuals(horizon)[1]):
-                    return
-                problem = (
-                    problem or f"hindsight needs the actuals, but {why}. Run it once they are in."
-                )
-        if problem:
-            raise InputError("\n".join([f"{path}: {problem}", *hints]))
+                lacks.append(lack)
+        if lacks:
+            raise InputError("\n".join([f"{path}: {lacks[0]}", *hints]))
+
+    def _lacks(self, names: Sequence[str], horizon: Horizon) -> Iterator[str | None]:
+        """What each method lacks on a horizon, if anything. Hindsight counts only when alone."""
+        if list(names) == [HINDSIGHT]:
+            _, gap = self.actuals(horizon)
+            yield (
+                f"hindsight needs the actuals, but {gap}. Run it once they are in." if gap else None
+            )
+        for name in names:
+            if name != HINDSIGHT:
+                yield self._lack_of_history(name, horizon)
+
+    def _lack_of_history(self, name: str, horizon: Horizon) -> str | None:
+        # `auto` is judged by its first candidate.
+        method = self.site.methods.get(name) or next(iter(self.candidates.values()))
+        try:
+            forecaster_of(method).check(self.history(method, horizon))
+        except MissingDataError as error:
+            return str(error)
+        return None
 
     def job(
         self,
