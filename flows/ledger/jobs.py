@@ -22,6 +22,7 @@ from tasks.replanning import Replans, due_instants
 from tasks.site.auto import AUTO, Auto
 from tasks.site.schema import HINDSIGHT, Method, Site
 from tasks.yardsticks import Terms
+from warehouse.plans import Row
 
 
 def choose_methods(site: Site, asked: Sequence[str] | None) -> list[str]:
@@ -106,7 +107,8 @@ class Jobs:
     ) -> Job:
         """With `stand_in`, that method plans in this one's place, from this one's state."""
         own = terms or self._current
-        site, actuals = own.site, self.actuals(horizon, own)[0]
+        site = own.site
+        actuals, _ = self.actuals(horizon, own)
         cutoff = horizon.start if name == HINDSIGHT else site.cutoff(horizon)
         outset = self._trail.outset(name, own, horizon, cutoff)
         start = outset.state
@@ -133,16 +135,24 @@ class Jobs:
             method = stand_in or site.methods.get(name) or site.plain_method()
             return job_of(name, method, start, real_start)
         earlier = self._book.before(AUTO, horizon.date, self._auto.days)
-        ends = {} if self._trail.is_independent else last_ends(earlier[-MEMORY.days :])
         rivals = {}
-        for label, method in self.candidates.items():
-            its_start = real_start
-            if label in ends:
-                its_start = model_of(site).start_state(site, own.plant, horizon, [ends[label]])
-            rivals[label] = job_of(label, method, its_start, its_start)
+        # All are built before the pick: they stand in if it fails, and are scored at settlement.
+        for label, its_start in self._candidate_starts(earlier, own, horizon, real_start).items():
+            rivals[label] = job_of(label, self.candidates[label], its_start, its_start)
         choice = choose(self._auto, list(rivals), track_record(earlier, cutoff))
         job = job_of(AUTO, self.candidates[choice.picked], start, real_start)
         return replace(job, choice=choice, rivals=rivals)
+
+    def _candidate_starts(
+        self, earlier: list[Row], terms: Terms, horizon: Horizon, real_start: State
+    ) -> dict[str, State]:
+        """Each of `auto`'s candidates runs a plant of its own, which begins as the real one."""
+        ends = {} if self._trail.is_independent else last_ends(earlier[-MEMORY.days :])
+        model = model_of(terms.site)
+        starts = dict.fromkeys(self.candidates, real_start)
+        for label in starts.keys() & ends.keys():
+            starts[label] = model.start_state(terms.site, terms.plant, horizon, [ends[label]])
+        return starts
 
 
 def _replans(method: Method, horizon: Horizon, terms: Terms) -> Replans | None:
