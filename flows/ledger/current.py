@@ -152,24 +152,15 @@ class Ledger:
         seen = job.history or (job.actuals and job.actuals.by_step)
         if not seen:  # hindsight, without the actuals
             return self._settling_ticket(sound) if sound else None
-        problem = job.problem
-        more: list[object] = [problem.recent] if problem.recent else []
-        version = problem.method.forecast.version
-        more += [version] if version > 1 else []
-        more += [("plan", self._model.plan_version)] if self._model.plan_version > 1 else []
-        more += [job.fallback.kind] if job.fallback else []
         if job.replans and self.is_live(horizon):
             job = replace(job, replans=None)  # they are made when they are due
-        replans = [job.replans, job.real_start] if job.replans else []
-        planned = fingerprint(
-            terms.key, problem.method, horizon, problem.start, seen, *more, *replans
-        )
+        planned = self._plan_fingerprint(job, terms, seen)
+        if sound and lineage_of(sound) == planned:
+            return self._settling_ticket(sound, job)
         # What has been in force is never planned away.
-        is_under_way = sound and sound["is_live"] and horizon.start < time.time() < horizon.end
-        if sound and (
-            lineage_of(sound) == planned or (is_under_way and problem.method.replan_seconds)
-        ):
-            return self._settling_ticket(sound, job if lineage_of(sound) == planned else None)
+        is_under_way = horizon.start < time.time() < horizon.end
+        if sound and sound["is_live"] and is_under_way and job.problem.method.replan_seconds:
+            return self._settling_ticket(sound)
         return Ticket(job, terms, planned, self._settlement_fingerprint(job, terms))
 
     def is_live(self, horizon: Horizon) -> bool:
@@ -199,14 +190,31 @@ class Ledger:
         job = replace(job, stored=self.book.result(row), replans=replans, actuals=None)
         return Ticket(job, terms, revised, UNSETTLED)
 
+    def _plan_fingerprint(self, job: Job, terms: Terms, seen: object) -> str:
+        """The later parts count only where they apply, so that plans without them stay current."""
+        problem = job.problem
+        parts = [terms.key, problem.method, problem.horizon, problem.start, seen]
+        if problem.recent:
+            parts.append(problem.recent)
+        if problem.method.forecast.version > 1:
+            parts.append(problem.method.forecast.version)
+        if self._model.plan_version > 1:
+            parts.append(("plan", self._model.plan_version))
+        if job.fallback:
+            parts.append(job.fallback.kind)
+        if job.replans:
+            parts += [job.replans, job.real_start]
+        return fingerprint(*parts)
+
     def _settlement_fingerprint(self, job: Job, terms: Terms) -> str:
         if job.actuals is None:
             return UNSETTLED
         rivals = [(r.problem.method, r.history, r.real_start) for r in job.rivals.values()]
         real_start = self.trail.start(job.name, terms, job.problem.horizon)
-        version = [self._model.settlement_version] if self._model.settlement_version > 1 else []
-        rest = fingerprint(terms.key, real_start, rivals, *version)
-        return f"{actuals_fingerprint(job.actuals)} {rest}"
+        parts: list[object] = [terms.key, real_start, rivals]
+        if self._model.settlement_version > 1:
+            parts.append(self._model.settlement_version)
+        return f"{actuals_fingerprint(job.actuals)} {fingerprint(*parts)}"
 
     def _settling_ticket(self, row: Row, job: Job | None = None) -> Ticket | None:
         """Under the plant, the tariff and the steps that the plan was made for."""
