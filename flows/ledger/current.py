@@ -237,40 +237,26 @@ class Ledger:
 
     def record(self, ticket: Ticket, result: Result) -> None:
         """Take a result into the book."""
-        job, key = ticket.job, (result.name, result.horizon.date)
-        plan = records.plan_row(result) | self._origin
-        if ticket.terms.stored_as:
-            plan["details"][TERMS] = ticket.terms.stored_as
-        if job.known:
-            plan["details"][KNOWN] = job.known
-        if job.history and not job.stored and self.is_live(result.horizon):
-            seen = job.history.past | job.history.ahead | job.history.inputs
-            plan["details"][READ_UNTIL] = {
-                n: int(own.end[-1]) for n, own in seen.items() if len(own)
-            }
-        if self.trail.is_independent:
-            plan["details"][INDEPENDENT] = True
-        plan |= {
-            "start_state": self.rows[key]["start_state"] if job.stored else job.problem.start,
-            "settings": job.problem.site.plant_settings()
-            | job.problem.method.model_dump(mode="json"),
-            "fingerprint": ticket.plan_fingerprint,
-            "is_live": False,
-        }
+        job = ticket.job
+        plan = self._plan_row(ticket, result)
         settled = ticket.settlement_fingerprint if result.settlement else UNSETTLED
         settlement = records.settlement_row(result.settlement)
         settlement |= {"fingerprint": settled, "flow_run": self._origin["flow_run"]}
+        has_lost_actuals = job.is_settling and not job.actuals  # so its settlement is withdrawn
         entry = Entry(
-            plan,
-            result.horizon.edges,
-            records.plan_curves(result),
-            settlement if result.settlement or (job.is_settling and not job.actuals) else None,
-            records.schedule_curves(result.settlement.realised if result.settlement else {}),
+            plan=plan,
+            edges=result.horizon.edges,
+            curves=records.plan_curves(result),
+            settlement=settlement if result.settlement or has_lost_actuals else None,
+            realised=records.schedule_curves(
+                result.settlement.realised if result.settlement else {}
+            ),
             spares_live=self._spares_live,
             is_settlement_only=job.is_settling,
             replans=records.replan_rows(result),
         )
-        row = (self.rows[key] if job.is_settling else plan) | {
+        planned = self.rows[result.name, result.horizon.date] if job.is_settling else plan
+        row = planned | {
             "realised_cost": settlement["realised_cost"],
             "violations": settlement["violations"],
             "settled_state": settlement["end_state"],
@@ -278,3 +264,32 @@ class Ledger:
             "settled_fingerprint": settled,
         }
         self.book.add(row, entry, result)
+
+    def _plan_row(self, ticket: Ticket, result: Result) -> Row:
+        job, problem = ticket.job, ticket.job.problem
+        plan = records.plan_row(result) | self._origin
+        plan["details"] |= self._provenance(ticket, result.horizon)
+        start_state = problem.start
+        if job.stored:  # a re-plan or a settlement does not move where the plan began
+            start_state = self.rows[result.name, result.horizon.date]["start_state"]
+        return plan | {
+            "start_state": start_state,
+            "settings": problem.site.plant_settings() | problem.method.model_dump(mode="json"),
+            "fingerprint": ticket.plan_fingerprint,
+            "is_live": False,
+        }
+
+    def _provenance(self, ticket: Ticket, horizon: Horizon) -> dict[str, object]:
+        """What a plan was made from, for its details."""
+        job = ticket.job
+        details: dict[str, object] = {}
+        if ticket.terms.stored_as:
+            details[TERMS] = ticket.terms.stored_as
+        if job.known:
+            details[KNOWN] = job.known
+        if job.history and not job.stored and self.is_live(horizon):
+            seen = job.history.past | job.history.ahead | job.history.inputs
+            details[READ_UNTIL] = {name: int(own.end[-1]) for name, own in seen.items() if len(own)}
+        if self.trail.is_independent:
+            details[INDEPENDENT] = True
+        return details
