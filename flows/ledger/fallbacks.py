@@ -25,29 +25,36 @@ def late_series(ledger: Ledger, horizon: Horizon) -> dict[str, str]:
 
 
 def _missing_ahead(ledger: Ledger, horizon: Horizon) -> dict[str, int]:
-    site, missing = ledger.site, {}
-    methods = [*site.methods.values(), *(ledger.jobs.candidates.values() if site.auto else ())]
-    read = {
-        name for method in methods for name in method.forecast.input_series(site.spare_series())
-    }
+    """The first step without a value, of each series in use that should be known ahead."""
+    site = ledger.site
+    methods = list(site.methods.values())
+    if site.auto:
+        methods += ledger.jobs.candidates.values()
+    in_use = set(site.needs())
+    for method in methods:
+        in_use.update(method.forecast.input_series(site.spare_series()))
+    missing = {}
     for name, series in site.series.items():
-        if series.known_ahead and (name in site.needs() or name in read):
-            gap = int(series.max_gap.total_seconds())
-            near = ledger.inputs.readings[name].overlapping(horizon.start - gap - 1, horizon.end)
-            for step in np.flatnonzero(
-                np.isnan(near.filled(gap, horizon.end).means(horizon.edges))
-            )[:1]:
-                missing[name] = int(horizon.edges[step])
+        if not (series.known_ahead and name in in_use):
+            continue
+        gap_seconds = int(series.max_gap.total_seconds())
+        near = ledger.inputs.readings[name].overlapping(
+            horizon.start - gap_seconds - 1, horizon.end
+        )
+        is_missing = np.isnan(near.filled(gap_seconds, horizon.end).means(horizon.edges))
+        if is_missing.any():
+            missing[name] = int(horizon.edges[is_missing.argmax()])
     return missing
 
 
 def on_stand_in_data(ledger: Ledger, horizon: Horizon) -> Terms:
     """A late series that the plant needs is forecast like any other. A late input is left out."""
-    terms, missing = ledger.archive.current, _missing_ahead(ledger, horizon)
-    needs, series = terms.site.needs(), dict(terms.site.series)
-    for name in missing:
-        settings = series.pop(name).model_copy(update={"known_ahead": False})
-        series |= {name: settings} if name in needs else {}
+    terms = ledger.archive.current
+    series = dict(terms.site.series)
+    for name in _missing_ahead(ledger, horizon):
+        settings = series.pop(name)
+        if name in terms.site.needs():
+            series[name] = settings.model_copy(update={"known_ahead": False})
     return replace(terms, site=terms.site.model_copy(update={"series": series}))
 
 
@@ -56,9 +63,8 @@ def usable(
 ) -> Job | None:
     """The job, unless its forecast names an input that has been left out."""
     methods = ledger.site.methods
-    asked = [
-        methods[own] for own in [stand_in or name] if own in methods
-    ] or ledger.jobs.candidates.values()
+    planned_by = stand_in or name
+    asked = [methods[planned_by]] if planned_by in methods else ledger.jobs.candidates.values()
     inputs = {series for method in asked for series in method.forecast.input_series([])}
     if not inputs <= terms.site.series.keys():
         return None
