@@ -8,7 +8,8 @@ from pathlib import Path
 from flows.ledger import Ledger, choose_methods
 from flows.ledger.book import MEMORY
 from flows.ledger.in_force import live_rows, write_current
-from flows.ledger.inputs import NameTakenError, load_inputs, next_date, warehouse_path
+from flows.ledger.inputs import load_inputs, next_date, warehouse_path
+from flows.ledger.names import NameTakenError
 from flows.ledger.outcomes import Run
 from flows.ledger.outputs import publish, read_day, report_path, write_report
 from flows.ledger.pruning import prune

@@ -1,6 +1,5 @@
 """A site with its plant and readings, and the folder that its results go to."""
 
-import os
 import time
 from collections.abc import Collection, Sequence
 from contextlib import nullcontext
@@ -12,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from flows.ledger import kept_readings
-from tasks.errors import InputError
+from flows.ledger.names import claim_name, require_own_name
 from tasks.evaluate.auto import candidates
 from tasks.horizon import DAY, Horizon, local_time, midnight
 from tasks.ingest.plant_table import unread_columns
@@ -20,15 +19,9 @@ from tasks.ingest.readings import Readings
 from tasks.ingest.series import Ingested
 from tasks.ingest.stage import Held, ingest
 from tasks.models.model import load_plant
-from tasks.site.load import read_site
 from tasks.site.schema import Site
-from warehouse.connection import Connection, transaction
+from warehouse.connection import transaction
 from warehouse.guesses import read_guesses, store_guesses
-from warehouse.sites import file_of, set_file
-
-
-class NameTakenError(InputError):
-    """Another site has this name, so even its files beside the warehouse are not ours."""
 
 
 @dataclass(frozen=True)
@@ -49,8 +42,7 @@ class Inputs:
         """Joined again under the lock, so that what another run has stored meanwhile stays."""
         site, stored_as = self.site, self.history_of or self.site.name
         with transaction(self.warehouse, write=True) as connection:
-            _require_own_name(connection, site, self.path, self.warehouse)
-            set_file(connection, site.name, _place(self.path, self.warehouse))
+            claim_name(connection, site, self.path, self.warehouse)
             for name, series in self.ingested.items():
                 readings = kept_readings.joined(connection, site, name, series, stored_as)
                 kept_readings.store(connection, site, name, series.unit, readings)
@@ -129,7 +121,7 @@ def load_inputs(
     if has_content(warehouse):
         readings |= stored_readings(warehouse, site.name, faults) if faults else {}
         with transaction(warehouse) as connection:
-            _require_own_name(connection, site, path, warehouse)
+            require_own_name(connection, site, path, warehouse)
     for name, fault in faults.items():
         if name not in readings or not (len(readings[name]) or name in site.meters()):
             raise fault
@@ -165,28 +157,6 @@ def what_is_held(
 
 def cache_folder(warehouse: Path) -> Path:
     return warehouse.parent / ".hedgewatt" / "cache"
-
-
-def _place(path: Path, warehouse: Path) -> str:
-    """Relative, so that a folder with both can be moved or copied."""
-    return Path(os.path.relpath(path.resolve(), warehouse.resolve().parent)).as_posix()
-
-
-def _require_own_name(connection: Connection, site: Site, path: Path, warehouse: Path) -> None:
-    """A file that has been moved, or has taken another name, gives its name up."""
-    owner = file_of(connection, site.name)
-    if owner in (None, _place(path, warehouse)):
-        return
-    other = (warehouse.resolve().parent / str(owner)).resolve()
-    try:
-        is_taken = read_site(other).get("name") == site.name
-    except InputError:
-        is_taken = other.is_file()
-    if is_taken:
-        raise NameTakenError(
-            f"{path}: in {warehouse}, the name '{site.name}' belongs to {other}. "
-            "Give this site another name, or another --warehouse."
-        )
 
 
 def stored_inputs(site: Site, path: Path, warehouse: Path) -> Inputs:
