@@ -32,9 +32,8 @@ class Inputs:
     warehouse: Path
     ingested: dict[str, Ingested]
     readings: dict[str, Readings]  # the files' readings, and older ones that the warehouse kept
-    unread: dict[str, str] = field(
-        default_factory=dict
-    )  # why a series has only its stored readings
+    # Why a series has only its stored readings.
+    unread: dict[str, str] = field(default_factory=dict)
     history_of: str | None = None  # the site whose stored readings it uses, if not its own
     unused: Sequence[str] = ()  # warnings of columns and series that nothing reads
 
@@ -51,14 +50,11 @@ class Inputs:
     def warnings(self, first: Horizon, last: Horizon) -> list[str]:
         """What is doubtful in the data that these horizons and their forecasts use."""
         start, end = first.start - history_days(self.site) * DAY, last.end
-        doubtful = [
-            f"series.{name}: {text}"
-            for name, series in self.ingested.items()
-            for text in series.warnings
-            + [d.describe(self.site.timezone, start, end) for d in series.doubts]
-            if text
-        ]
-        return [*self.unused, *doubtful, *self._late_forecasts(first.start, last.end)]
+        warnings = list(self.unused)
+        for name, series in self.ingested.items():
+            doubts = [doubt.describe(self.site.timezone, start, end) for doubt in series.doubts]
+            warnings += [f"series.{name}: {text}" for text in series.warnings + doubts if text]
+        return warnings + self._late_forecasts(first.start, last.end)
 
     def series_warnings(self) -> list[str]:
         """What may explain a lack of data."""
@@ -111,19 +107,23 @@ def load_inputs(
     With `may_fall_back`, a series that cannot be read has its stored readings, if there are any.
     """
     with unread_columns() as unused:
-        plant, faults = load_plant(site, path), dict[str, Exception]()
-    held = what_is_held(site, warehouse, history_of or site.name, first, last)
+        plant = load_plant(site, path)
+    stored_as = history_of or site.name
+    faults: dict[str, Exception] = {}  # by series
+    held = what_is_held(site, warehouse, stored_as, first, last)
     dates = dates_needed(site, first.date, last.date + timedelta(last.days))
     ingested = ingest(
         site, path, dates, cache_folder(warehouse), faults if may_fall_back else None, held
     )
-    readings = with_stored_readings(site, ingested, warehouse, history_of or site.name)
+    readings = with_stored_readings(site, ingested, warehouse, stored_as)
     if has_content(warehouse):
-        readings |= stored_readings(warehouse, site.name, faults) if faults else {}
+        if faults:
+            readings |= stored_readings(warehouse, site.name, faults)
         with transaction(warehouse) as connection:
             require_own_name(connection, site, path, warehouse)
     for name, fault in faults.items():
-        if name not in readings or not (len(readings[name]) or name in site.meters()):
+        can_go_on = name in readings and (len(readings[name]) > 0 or name in site.meters())
+        if not can_go_on:
             raise fault
     unread = {name: str(fault) for name, fault in faults.items()}
     unused += site.unused_series()
@@ -146,8 +146,10 @@ def what_is_held(
             is_read = first.start <= edges[0] < last.end
         else:
             is_read = edges[1] <= min(site.cutoff(last), time.time())
-        held = stored(name) if is_read else None
-        return is_read and (held is None or bool(np.isnan(held.means(edges)[0])))
+        if not is_read:
+            return False
+        held = stored(name)
+        return held is None or bool(np.isnan(held.means(edges)[0]))
 
     if not has_content(warehouse):
         return Held({}, is_needed)

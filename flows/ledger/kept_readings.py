@@ -22,11 +22,12 @@ USAGE_KEYS = {
 }
 PLACE_KEYS = {"file", "url"}  # nor does a new name for the file
 YEAR_9999 = 253_370_764_800
+NO_SPAN = (YEAR_9999, YEAR_9999)  # every reading lies outside it
 MARGIN = 400 * DAY  # longer than any reading
 
 
 def all_stored(connection: Connection, site: str, series: str) -> Readings:
-    return Readings(*stored.measured_outside(connection, site, series, YEAR_9999, YEAR_9999))
+    return Readings(*stored.measured_outside(connection, site, series, *NO_SPAN))
 
 
 def joined(
@@ -36,13 +37,8 @@ def joined(
     revision, settings, _ = stored.last_revision(connection, stored_as, name)
     if not revision:
         return series.readings
-    starts, ends = series.covered
-    longest = (ends - starts).argmax()  # most of what is stored need not be fetched
-    inside = starts[longest] + MARGIN, ends[longest] - MARGIN
-    inside = (
-        inside if inside[0] < inside[1] and not site.is_forecast(name) else (YEAR_9999, YEAR_9999)
-    )
-    kept = Readings(*stored.measured_outside(connection, stored_as, name, *map(int, inside)))
+    skipped = NO_SPAN if site.is_forecast(name) else _surely_replaced(series)
+    kept = Readings(*stored.measured_outside(connection, stored_as, name, *skipped))
     # Release 0.1.0 counted the file's name among the settings.
     is_same = settings in (
         _settings_fingerprint(site, name),
@@ -50,12 +46,20 @@ def joined(
     )
     if not (is_same or kept.agrees_with(series.readings)):
         return series.readings
-    readings = series.readings + kept.outside(starts, ends)
+    readings = series.readings + kept.outside(*series.covered)
     if site.is_forecast(name):
         _, stored_at = stored.stored_when(connection, stored_as, name)
         known = kept[kept.start < _fixed_until(site, stored_at.max(initial=0))]
         return known + readings.outside(*known.stretches())
     return readings
+
+
+def _surely_replaced(series: Ingested) -> tuple[int, int]:
+    """A span well inside the file's longest stretch, whose stored readings need not be fetched."""
+    starts, ends = series.covered
+    longest = (ends - starts).argmax()
+    start, end = int(starts[longest] + MARGIN), int(ends[longest] - MARGIN)
+    return (start, end) if start < end else NO_SPAN
 
 
 def _fixed_until(site: Site, last_stored: int) -> int:
