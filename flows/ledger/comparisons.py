@@ -37,16 +37,15 @@ def comparison_of(
         return None
     compared = {name: own for name, own in settled.items() if own.keys() >= set(days)}
     leader = min(compared, key=site.rank)
-    is_independent = ledger.trail.is_independent or (
-        names is None
-        and all(INDEPENDENT in compared[leader][day]["details"] for day in days[1:] or days)
-    )
-    first = compared[leader][days[0]]
+    is_independent = ledger.trail.is_independent
+    if names is None and not is_independent:  # a report learns from the plans how they were made
+        is_independent = _were_independent(compared[leader], days)
     dates = [
         _date(ledger, leader, day, compared if day in days else {})
         for day in dates_between(days[0], days[-1])[:: site.horizon_days]
     ]
-    start, span = real_start_of(first), (min(r["date"] for r in rows), max(r["date"] for r in rows))
+    start = real_start_of(compared[leader][days[0]])
+    span = min(row["date"] for row in rows), max(row["date"] for row in rows)
     key = _fingerprint(ledger, dates, start, is_independent, compared)
     with transaction(ledger.inputs.warehouse) as connection:
         figures = read_comparison(connection, site.name, span, key)
@@ -79,6 +78,11 @@ def _common_dates(settled: Settled, names: Collection[str] | None) -> list[date]
         names = [name for name, own in settled.items() if len(own) > most / 2]
     dates = [set(settled[name]) for name in names if name in settled]
     return sorted(set.intersection(*dates)) if dates else []
+
+
+def _were_independent(plans: dict[date, Row], days: list[date]) -> bool:
+    """The first date counts only when alone: it is the later ones that could carry a state on."""
+    return all(INDEPENDENT in plans[day]["details"] for day in days[1:] or days)
 
 
 def _date(ledger: Ledger, leader: str, day: date, compared: Settled) -> Date:
