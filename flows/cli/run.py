@@ -37,7 +37,9 @@ def run(
         result = tracked(start_flow)
     show_run(terminal, result)
     terminal.json(result.as_json())
-    return 2 if result.is_bad_input else 1 if result.failures else 0
+    if result.is_bad_input:
+        return 2
+    return 1 if result.failures else 0
 
 
 def tracked(start_flow: Callable[[], T]) -> T:

@@ -37,7 +37,7 @@ def live_rows(connection: Connection, site: Site, now: float) -> list[Row]:
 
 def description(connection: Connection, site: Site, row: Row) -> dict[str, Any]:
     """When and from what a plan was made."""
-    horizon, fallback, choice = records.horizon_of(row), fallback_in(row), choice_in(row)
+    horizon, fallback = records.horizon_of(row), fallback_in(row)
     read_until = row["details"].get(READ_UNTIL, {})
     return {
         "date": row["date"].isoformat(),
@@ -45,17 +45,21 @@ def description(connection: Connection, site: Site, row: Row) -> dict[str, Any]:
         "until": moment(site, horizon.end),
         "made_at": moment(site, stored_at(connection, row["plan_id"])),
         "cutoff": moment(site, site.cutoff(horizon)),
-        "planned_by": choice.picked
-        if choice
-        else fallback.planned_by
-        if fallback
-        else row["method"],
+        "planned_by": _planned_by(row),
         "fallback": asdict(fallback) if fallback else None,
         "readings_until": {name: moment(site, end) for name, end in read_until.items()},
         "start_state": row["start_state"],
         "revision": row["revision"],
         "flow_run": row["flow_run"],
     }
+
+
+def _planned_by(row: Row) -> str:
+    if choice := choice_in(row):
+        return choice.picked
+    if fallback := fallback_in(row):
+        return fallback.planned_by
+    return row["method"]
 
 
 def write_current(site: Site, warehouse: Path, now: float) -> list[Path]:

@@ -119,15 +119,14 @@ def remove_unserved(
 ) -> list[str]:
     """Delete what this `serve` ran before and no longer does. Past runs stay in the UI."""
     flows = {site.name: site.flows for site in sites}
-    unserved = [
-        each
-        for each in deployed
-        if (
-            each.flow not in flows[each.name]
-            if each.name in flows
-            else (each.owner or HOST) == us and not each.is_served_here
-        )
-    ]
+
+    def is_unserved(deployment: Deployed) -> bool:
+        if deployment.name in flows:
+            return deployment.flow not in flows[deployment.name]
+        was_ours = (deployment.owner or HOST) == us
+        return was_ours and not deployment.is_served_here
+
+    unserved = list(filter(is_unserved, deployed))
     for run in runs_of(client, [each.id for each in unserved], STARTED):
         ending: State = Crashed(
             message="`serve` stopped during this run, and no longer runs its site."

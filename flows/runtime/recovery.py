@@ -64,8 +64,13 @@ def follow_moves(
     for each in deployed:
         paths = by_name[each.name].parameters(each.flow)
         moved = {key: path for key, path in paths.items() if each.parameters.get(key) != path}
-        for run in runs_of(client, [each.id], ["SCHEDULED"]) if moved else ():
+        if not moved:
+            continue
+        for run in runs_of(client, [each.id], ["SCHEDULED"]):
+            # A path that was given for this run alone stays.
             stale = {
-                k: v for k, v in moved.items() if run.parameters.get(k) == each.parameters.get(k)
+                key: path
+                for key, path in moved.items()
+                if run.parameters.get(key) == each.parameters.get(key)
             }
             client.update_flow_run(run.id, parameters=run.parameters | stale)

@@ -30,10 +30,9 @@ class Timetable(NamedTuple):
             f"schedule.cron: '{self.cron}' leaves {len(self.unplanned)} of the next year's dates "
             f"unplanned: {date_ranges(self.unplanned)}."
         )
-        has_seconds = len(self.cron.split()) > 5
-        return [
-            text + " Prefect reads a sixth field as seconds, after the other five." * has_seconds
-        ]
+        if len(self.cron.split()) > 5:
+            text += " Prefect reads a sixth field as seconds, after the other five."
+        return [text]
 
 
 def timetable(site: Site, now: float) -> Timetable:
