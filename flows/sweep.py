@@ -5,6 +5,7 @@ from pathlib import Path
 
 from flows.backfill import Backfill, backfill_sites
 from flows.ledger.inputs import warehouse_path
+from flows.ledger.outputs import report_folder
 from flows.runtime.request import Request
 from flows.runtime.tracker import Tracker
 from tasks.files import file_name, write_atomically
@@ -33,7 +34,7 @@ def sweep_site(
     page = sweep_page(
         site, outcome.methods, outcome.yardsticks, span, outcome.verdicts, outcome.failures
     )
-    folder = warehouse_path(path, request.warehouse).parent / "reports"
+    folder = report_folder(warehouse_path(path, request.warehouse))
     name = f"{file_name(site.name)}-sweep-{file_name('-'.join(keys))}.html"
     outcome.reports = [write_atomically(folder / name, page.encode())]
     return outcome

@@ -53,8 +53,12 @@ def read_range(site: Site, warehouse: Path, dates: list[date]) -> list[Row]:
         return read_plans(connection, site.name, dates[0], dates[-1])
 
 
+def report_folder(warehouse: Path) -> Path:
+    return warehouse.parent / "reports"
+
+
 def report_path(site: Site, warehouse: Path, day: date) -> Path:
-    return warehouse.parent / "reports" / f"{file_name(site.name)}-{day}.html"
+    return report_folder(warehouse) / f"{file_name(site.name)}-{day}.html"
 
 
 def write_report(day: Day[Site], warehouse: Path, out: Path | None = None) -> Path:
@@ -73,11 +77,10 @@ def write_range_report(
 ) -> Path:
     from tasks.report.backfill import backfill_page  # a daily run can do without matplotlib
 
-    first, last = (end(row["date"] for row in rows) for end in (min, max))
-    name = f"{file_name(site.name)}-{first}-to-{last}.html"
-    return write_atomically(
-        out or warehouse.parent / "reports" / name, backfill_page(site, rows, comparison).encode()
-    )
+    dates = [row["date"] for row in rows]
+    name = f"{file_name(site.name)}-{min(dates)}-to-{max(dates)}.html"
+    page = backfill_page(site, rows, comparison)
+    return write_atomically(out or report_folder(warehouse) / name, page.encode())
 
 
 def export_folder(site: Site, warehouse: Path) -> Path:
@@ -88,15 +91,28 @@ def write_schedules(
     day: Day[Site], methods: Sequence[str], folder: Path, file_format: str
 ) -> list[Path]:
     """Each sound plan's tables, as DATE-METHOD-TABLE. No methods means all."""
-    return [
-        write_atomically(
-            folder / f"{day.horizon.date}-{file_name(result.name)}-{name}.{file_format}",
-            encode(table, file_format),
-        )
-        for result in day.results
-        if result.plan.status != FAILED and (not methods or result.name in methods)
-        for name, table in plan_tables(result, model_of(day.site).presenter).items()
-    ]
+    written = []
+    for result in day.results:
+        is_asked = not methods or result.name in methods
+        if result.plan.status == FAILED or not is_asked:
+            continue
+        for name, table in plan_tables(result, model_of(day.site).presenter).items():
+            path = folder / _export_name(day.horizon.date, result.name, name, file_format)
+            written.append(write_atomically(path, encode(table, file_format)))
+    return written
+
+
+def _remove_failed_schedules(day: Day[Site], folder: Path) -> None:
+    """A controller must not pick up an earlier schedule of a plan that has now failed."""
+    failed = [result.name for result in day.results if result.plan.status == FAILED]
+    for method in failed:
+        for table in (SCHEDULE, *model_of(day.site).presenter.exports):
+            path = folder / _export_name(day.horizon.date, method, table, "csv")
+            path.unlink(missing_ok=True)
+
+
+def _export_name(day: date, method: str, table: str, file_format: str) -> str:
+    return f"{day}-{file_name(method)}-{table}.{file_format}"
 
 
 def write_view(
@@ -112,34 +128,30 @@ def publish(
     """A run's outputs. The schedules go first: a controller is waiting for them."""
     shown = read_day(site, warehouse, day, warnings)
     issued = [name for name in methods if name != HINDSIGHT]
-    # A controller must not pick up an earlier schedule of a plan that has now failed.
-    for failed in (result.name for result in shown.results if result.plan.status == FAILED):
-        for table in (SCHEDULE, *model_of(site).presenter.exports):
-            (export_folder(site, warehouse) / f"{day}-{file_name(failed)}-{table}.csv").unlink(
-                missing_ok=True
-            )
-    exports = (
-        write_schedules(shown, issued, export_folder(site, warehouse), "csv") if issued else []
-    )
+    folder = export_folder(site, warehouse)
+    _remove_failed_schedules(shown, folder)
+    exports = write_schedules(shown, issued, folder, "csv") if issued else []
     return shown, write_report(shown, warehouse), exports
 
 
 def reports_of(site: str, warehouse: Path) -> list[Path]:
     """The latest dates first, and a sweep's last."""
     own = re.compile(rf"{re.escape(file_name(site))}-(?:({DATE})(?:-to-({DATE}))?|sweep-.*)\.html")
-    found = {
-        path: own.fullmatch(path.name) for path in (warehouse.parent / "reports").glob("*.html")
-    }
-    dated = {path: match[2] or match[1] or "" for path, match in found.items() if match}
-    return sorted(dated, key=lambda path: (dated[path], path.name), reverse=True)
+    last_dates = {}
+    for path in report_folder(warehouse).glob("*.html"):
+        if match := own.fullmatch(path.name):
+            first, last = match.groups()
+            last_dates[path] = last or first or ""
+    return sorted(last_dates, key=lambda path: (last_dates[path], path.name), reverse=True)
 
 
 def move_outputs(warehouse: Path, old: str, new: str) -> None:
     for path in reports_of(old, warehouse):
         path.replace(path.with_name(file_name(new) + path.name.removeprefix(file_name(old))))
     exports = warehouse.parent / "exports"
-    if (exports / file_name(old)).is_dir():
-        (exports / file_name(new)).mkdir(exist_ok=True)
-        for path in (exports / file_name(old)).iterdir():
-            path.replace(exports / file_name(new) / path.name)
-        (exports / file_name(old)).rmdir()
+    old_folder, new_folder = exports / file_name(old), exports / file_name(new)
+    if old_folder.is_dir():
+        new_folder.mkdir(exist_ok=True)
+        for path in old_folder.iterdir():
+            path.replace(new_folder / path.name)
+        old_folder.rmdir()
