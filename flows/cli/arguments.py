@@ -290,11 +290,12 @@ def export(
         from flows.cli.mps import export_mps
 
         _call(lambda terminal: export_mps(terminal, site, date, method or [], warehouse, out))
-    if snapshot:
+    elif snapshot:
         _call(lambda terminal: export_snapshot(terminal, site, warehouse, snapshot))
-    if view:
+    elif view:
         _call(lambda terminal: export_view(terminal, site, view, *options))
-    _call(lambda terminal: export_schedules(terminal, site, *options))
+    else:
+        _call(lambda terminal: export_schedules(terminal, site, *options))
 
 
 @app.command()

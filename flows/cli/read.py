@@ -3,6 +3,7 @@
 import sys
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from flows.cli.terminal import Terminal
 from flows.ledger import Ledger, outputs
@@ -14,6 +15,10 @@ from tasks.site.load import load_site
 from warehouse.connection import snapshot
 from warehouse.queries import VIEWS, query
 
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+ROWS_SHOWN = 1_000
 Dates = tuple[date | None, date | None]
 
 
@@ -22,8 +27,10 @@ def report(
 ) -> int:
     site, store = load_site(path), warehouse_path(path, warehouse)
     planned = outputs.planned_dates(site, store, *dates)
-    is_range = len(planned) > 1 and (any(dates) or not out)
-    if is_range:
+    # With no dates there are two reports, unless --out leaves room only for the latest date's.
+    shows_range = len(planned) > 1 and (any(dates) or not out)
+    shows_day = not (shows_range and any(dates))
+    if shows_range:
         rows = outputs.read_range(site, store, planned)
         try:
             ledger = Ledger(stored_inputs(site, path, store), planned[0], planned[-1])
@@ -32,10 +39,9 @@ def report(
             comparison = None
             terminal.warn([f"The report has no yardsticks: {error}"])
         terminal.say(str(outputs.write_range_report(site, store, rows, out, comparison)))
-    if not (is_range and any(dates)):
-        terminal.say(
-            str(outputs.write_report(outputs.read_day(site, store, planned[-1]), store, out))
-        )
+    if shows_day:
+        latest = outputs.read_day(site, store, planned[-1])
+        terminal.say(str(outputs.write_report(latest, store, out)))
     return 0
 
 
@@ -50,14 +56,15 @@ def export_schedules(
 ) -> int:
     site, store = load_site(path), warehouse_path(path, warehouse)
     planned = outputs.planned_dates(site, store, *dates)
+    folder = out or outputs.export_folder(site, store)
     written, seen = [], set()
     for day in planned if any(dates) else planned[-1:]:
         shown = outputs.read_day(site, store, day)
         seen |= {result.name for result in shown.results if result.plan.schedule}
-        folder = out or outputs.export_folder(site, store)
         written += outputs.write_schedules(shown, methods, folder, file_format)
     terminal.say("\n".join(map(str, written)))
-    for name in set(methods) - seen:
+    if missing := [name for name in methods if name not in seen]:
+        name = missing[0]
         raise InputError(
             f"there is no sound plan of '{name}' for those dates. {suggest(name, sorted(seen))}"
         )
@@ -77,7 +84,7 @@ def export_view(
     file_format: str,
 ) -> int:
     site, store = load_site(path), warehouse_path(path, warehouse)
-    if view not in VIEWS:
+    if view not in VIEWS:  # the warehouse would refuse it too, but cannot suggest a name
         raise InputError(f"there is no view '{view}'. {suggest(view, VIEWS)}")
     file = (out or outputs.export_folder(site, store)) / f"{view}.{file_format}"
     span = dates[0] or date.min, dates[1] or date.max
@@ -102,11 +109,16 @@ def sql(
     elif as_csv:
         sys.stdout.buffer.write(encode(table.to_pandas(), "csv"))
     else:
-        shown = zip(*(column.to_pylist() for column in table.slice(0, 1_000).columns), strict=True)
-        terminal.table(table.column_names, ([_cell(value) for value in row] for row in shown))
-        if len(table) > 1_000:
-            terminal.say(f"The first 1,000 of {len(table):,} rows. --csv gives them all.")
+        _show_rows(terminal, table)
     return 0
+
+
+def _show_rows(terminal: Terminal, table: "pa.Table") -> None:
+    columns = [column.to_pylist() for column in table.slice(0, ROWS_SHOWN).columns]
+    rows = [list(map(_cell, row)) for row in zip(*columns, strict=True)]
+    terminal.table(table.column_names, rows)
+    if len(table) > ROWS_SHOWN:
+        terminal.say(f"The first {ROWS_SHOWN:,} of {len(table):,} rows. --csv gives them all.")
 
 
 def _cell(value: object) -> str:
