@@ -45,21 +45,14 @@ def check(terminal: Terminal, path: Path, day: date | None, warehouse: Path | No
         f"{site.name}: {site.model} model, steps of {duration_text(site.step_seconds)}, {site.timezone}"
     )
     for name, own in facts.items():
-        terminal.say(f"\nseries.{name}", "bold")
-        for title, value in own.items():
-            for line in value if isinstance(value, list) else [value]:
-                terminal.say(f"  {title:<11}{line}", "yellow" if title == "warning" else "")
+        _show_facts(terminal, name, own)
 
     warnings = [*unused, *site.unused_series(), *filter(None, [metered_lack(site)])]
     terminal.warn(warnings)
     readings = with_stored_readings(site, ingested, store, site.name)
     dates = plannable_dates(site, {name: readings[name] for name in site.needs()})
     ranges = {name: date_ranges(days) for name, days in dates.items()}
-    terminal.say("\nDates that can be planned", "bold")
-    for name, text in ranges.items():
-        terminal.say(
-            f"  {name:<10} {text or 'none'}{' (and settled)' if name == HINDSIGHT else ''}"
-        )
+    _show_dates(terminal, ranges)
     schedule = _show_schedule(terminal, site)
     terminal.json(
         {
@@ -76,6 +69,21 @@ def check(terminal: Terminal, path: Path, day: date | None, warehouse: Path | No
     return 2
 
 
+def _show_facts(terminal: Terminal, series: str, facts: dict[str, Any]) -> None:
+    terminal.say(f"\nseries.{series}", "bold")
+    for title, value in facts.items():
+        lines = value if isinstance(value, list) else [value]
+        for line in lines:
+            terminal.say(f"  {title:<11}{line}", "yellow" if title == "warning" else "")
+
+
+def _show_dates(terminal: Terminal, ranges: dict[str, str]) -> None:
+    terminal.say("\nDates that can be planned", "bold")
+    for method, text in ranges.items():
+        remark = " (and settled)" if method == HINDSIGHT else ""
+        terminal.say(f"  {method:<10} {text or 'none'}{remark}")
+
+
 def _show_schedule(terminal: Terminal, site: Site) -> dict[str, Any]:
     times = timetable(site, time.time())
     terminal.say(f"\nNext runs of `serve`, at '{times.cron}'", "bold")
@@ -87,29 +95,40 @@ def _show_schedule(terminal: Terminal, site: Site) -> dict[str, Any]:
 
 
 def _facts(site: Site, name: str, series: Ingested) -> dict[str, Any]:
-    readings, settings, sources = series.readings, site.series[name], series.sources
-    lengths, counts = np.unique(readings.end - readings.start, return_counts=True)
-    common = lengths[counts >= min(counts.max(), max(24, len(readings) / 100))]
+    readings = series.readings
     low, high = readings.value.min(), readings.value.max()
     is_momentary = site.kind_of(name) in MOMENTARY
-    spacing = "each at its stamp" if is_momentary else " and ".join(map(duration_text, common))
+    spacing = "each at its stamp" if is_momentary else _spacing(series)
     gaps = [] if is_momentary else _gaps(site, name, series)
+    given_unit = site.series[name].unit
     return {
         "part": site.part_of(name),
-        "source": sources[0]
-        if len(sources) == 1
-        else f"{len(sources)} files, {sources[0]} to {sources[-1]}",
+        "source": _source(series),
         "period": f"{_moment(site, readings.start[0])} to {_moment(site, readings.end[-1])}",
         "resolution": f"{spacing}, {len(readings):,} readings",
         "zone": series.zone,
-        "unit": series.unit
-        if settings.unit == series.unit
-        else f"{series.unit}, from {settings.unit}",
+        "unit": series.unit if given_unit == series.unit else f"{series.unit}, from {given_unit}",
         "range": f"{low:.6g} to {high:.6g} {series.unit}, mean {readings.value.mean():.6g}",
         "gaps": gaps or ["none"],
         "guess": series.guesses,
         "warning": series.warnings + [doubt.describe(site.timezone) for doubt in series.doubts],
     }
+
+
+def _source(series: Ingested) -> str:
+    sources = series.sources
+    if len(sources) == 1:
+        return sources[0]
+    return f"{len(sources)} files, {sources[0]} to {sources[-1]}"
+
+
+def _spacing(series: Ingested) -> str:
+    """The usual lengths of its readings. A few odd ones are left out, but never the commonest."""
+    readings = series.readings
+    lengths, counts = np.unique(readings.end - readings.start, return_counts=True)
+    usual_count = max(24, len(readings) / 100)
+    usual = lengths[counts >= min(usual_count, counts.max())]
+    return " and ".join(map(duration_text, usual))
 
 
 def _gaps(site: Site, name: str, series: Ingested) -> list[str]:
