@@ -63,7 +63,8 @@ def store_entries(connection: Connection, site: str, entries: Sequence[Entry]) -
     latest = {(row["date"], row["method"]): row for row in stored}
     batch = _Batch(connection, site)
     for entry in entries:
-        current = latest.get((entry.plan["date"], entry.plan["method"]), {})
+        key = entry.plan["date"], entry.plan["method"]
+        current = latest.get(key, {})
         if _is_new(entry, current):
             if entry.is_settlement_only or (entry.spares_live and current.get("is_live")):
                 continue
@@ -71,6 +72,8 @@ def store_entries(connection: Connection, site: str, entries: Sequence[Entry]) -
         settled_as = current.get("settled_fingerprint")
         if entry.settlement and entry.settlement["fingerprint"] != settled_as:
             batch.add_settlement(current["plan_id"], entry.settlement, entry.edges, entry.realised)
+            current = current | {"settled_fingerprint": entry.settlement["fingerprint"]}
+        latest[key] = current  # its re-plan may follow among these entries
     batch.insert()
 
 
@@ -90,15 +93,16 @@ class _Batch:
         self._curves: dict[str, list[tuple[int, np.ndarray, Curves]]] = defaultdict(list)
 
     def add_plan(self, entry: Entry, revision: int) -> Row:
-        """With its curves and re-plans. Gives the columns that identify it."""
+        """With its curves and re-plans. Gives its row."""
         self._plan_id += 1
         identity = {"plan_id": self._plan_id, "site": self._site, "revision": revision}
-        self._plans.append(entry.plan | identity)
+        row = entry.plan | identity
+        self._plans.append(row)
         for table, curves in entry.curves.items():
             self._curves[table].append((self._plan_id, entry.edges, curves))
         for replan, curves in entry.replans:
             self._add_replan(entry, replan, curves)
-        return identity
+        return row
 
     def _add_replan(self, entry: Entry, replan: Row, curves: Curves) -> None:
         self._replan_id += 1
