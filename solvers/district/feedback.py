@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Floats, Integers
+from solvers.arrays import Flags, Floats, Integers
 from solvers.district.linear import Linear
 from solvers.district.plant import Outlook
-from solvers.district.response import efficiency_slopes, lqr_gain, responses
+from solvers.district.response import Responses, efficiency_slopes, lqr_gain, responses
 from solvers.district.support import reach
 from solvers.highs import Solution
 from solvers.programme import ABSENT, Programme, Term
+
+LARGEST_COEFFICIENT = 10  # of a rule: kW of a control for each kW of error
+NO_EFFECT = 1e-12  # a response this small is rounding
 
 
 class Room(NamedTuple):
@@ -26,60 +29,78 @@ class Tightening:
     def __init__(self, linear: Linear, outlook: Outlook, unseen: Floats | None = None) -> None:
         """Errors from before the horizon that are still `unseen` go on working in it."""
         errors = np.array([outlook.lower - outlook.mean, outlook.upper - outlook.mean])
-        errors = errors if unseen is None else np.concatenate([unseen, errors], axis=2)
-        self.gain, steps = lqr_gain(linear), errors.shape[2]
+        if unseen is not None:
+            errors = np.concatenate([unseen, errors], axis=2)
+        below, above = errors
+        steps = below.shape[1]
+        self.gain = lqr_gain(linear)
         effects = responses(linear, self.gain, steps)
-        fall, rise = reach(effects.series, errors[0], errors[1], outlook.budget)
-        # A store's mismatch is bounded by its power's tube, which earlier mismatches widen in turn.
-        swing = np.maximum(fall, rise)[linear.store_kw]
-        echo = np.abs(effects.mismatch[linear.store_kw])
-        size = efficiency_slopes(linear)[1]
-        mismatch = np.zeros(swing.shape)
-        for step in range(steps):
-            widening = (echo[:, :, step:0:-1] * mismatch[:, :step]).sum(axis=(1, 2))
-            mismatch[:, step] = size * (swing[:, step] + widening)
-        extra, _ = reach(effects.mismatch, -mismatch, mismatch)
-        own = slice(steps - len(outlook.buy), None)
-        self._tubes = (fall + extra)[:, own], (rise + extra)[:, own]
+        fall, rise = reach(effects.series, below, above, outlook.budget)
+        swing_kw = np.maximum(fall, rise)[linear.store_kw]
+        mismatch_kw = _largest_mismatch_kw(linear, effects, swing_kw)
+        widening, _ = reach(effects.mismatch, -mismatch_kw, mismatch_kw)
+        horizon = slice(steps - len(outlook.buy), None)
+        self._fall = (fall + widening)[:, horizon]
+        self._rise = (rise + widening)[:, horizon]
 
     def room(self, programme: Programme, quantity: int) -> tuple[Room, Room]:
-        return Room(self._tubes[0][quantity], []), Room(self._tubes[1][quantity], [])
+        return Room(self._fall[quantity], []), Room(self._rise[quantity], [])
 
     def tubes(self, solution: Solution) -> tuple[Floats, Floats]:
-        return self._tubes
+        return self._fall, self._rise
 
     def rule(self, solution: Solution) -> Floats | None:
         return None
 
 
+def _largest_mismatch_kw(linear: Linear, effects: Responses, swing_kw: Floats) -> Floats:
+    """By [store, step]. It is bounded by its power's tube, which earlier mismatches widen in turn."""
+    _, mismatch_share = efficiency_slopes(linear)
+    echo = np.abs(effects.mismatch[linear.store_kw])  # [store, store that caused it, lag]
+    mismatch_kw = np.zeros(swing_kw.shape)
+    for step in range(swing_kw.shape[1]):
+        widening_kw = (echo[:, :, step:0:-1] * mismatch_kw[:, :step]).sum(axis=(1, 2))
+        mismatch_kw[:, step] = mismatch_share * (swing_kw[:, step] + widening_kw)
+    return mismatch_kw
+
+
 class DecisionRule:
-    """RO-Fix and RO-Var: controls answer the last step's error, with coefficients that the LP picks."""
+    """RO-Fix and RO-Var: controls answer the last step's error, with coefficients that the LP picks.
+
+    Each error lies within `half` of `middle`. The first spreads a quantity both ways, and the
+    second shifts it. In the sums, q is a quantity, c a control, j a series, s a store, e the step
+    of an error and t the step of its effect.
+    """
 
     def __init__(
         self, programme: Programme, linear: Linear, outlook: Outlook, varies: bool
     ) -> None:
-        steps, controls = len(outlook.buy), len(linear.plant.units) + 1
+        series, steps = outlook.mean.shape
+        controls = len(linear.plant.units) + 1  # the last is the grid's
         self.gain = np.zeros((controls, len(linear.plant.stores)))
-        effects = responses(linear, self.gain, steps)
         self.half = (outlook.upper - outlook.lower) / 2
         self.middle = (outlook.upper + outlook.lower) / 2 - outlook.mean
-        chosen = programme.variables(
-            "rule", (controls, len(self.half), steps if varies else 1), -10, 10
-        )
-        # By the step of the error.
-        self.columns = np.broadcast_to(chosen, (*chosen.shape[:2], steps))
-        # By [quantity, cause, step of the error, step]
-        self.direct = _by_steps(effects.series, 0)
-        self.steered = _by_steps(effects.control, 1)
-        self.mismatch = (
-            np.abs(_by_steps(effects.mismatch, 0)) * efficiency_slopes(linear)[1][:, None, None]
-        )
+        shape = controls, series, steps if varies else 1
+        chosen = programme.variables("rule", shape, -LARGEST_COEFFICIENT, LARGEST_COEFFICIENT)
+        self.columns = np.broadcast_to(chosen, (controls, series, steps))  # by the error's step
+
+        effects = responses(linear, self.gain, steps)
+        _, mismatch_share = efficiency_slopes(linear)
+        self.direct = _by_steps(effects.series, wait=0)
+        self.steered = _by_steps(effects.control, wait=1)
+        self.mismatch = np.abs(_by_steps(effects.mismatch, wait=0)) * mismatch_share[:, None, None]
+
         self.store_kw = linear.store_kw
         self.swing = programme.variables("store swing", (len(self.store_kw), steps))
         self._rooms: dict[int, tuple[Room, Room]] = {}
+        self._bound_swings(programme)
+
+    def _bound_swings(self, programme: Programme) -> None:
+        """A store's swing, which sizes its mismatch, covers both sides of its power's tube."""
         for swing, quantity in zip(self.swing, self.store_kw, strict=True):
             for side in self.room(programme, quantity):
-                programme.rows("store swing", steps, (-1, swing), *side.terms, upper=-side.constant)
+                terms = (-1, swing), *side.terms
+                programme.rows("store swing", len(swing), *terms, upper=-side.constant)
 
     def room(self, programme: Programme, quantity: int) -> tuple[Room, Room]:
         if quantity not in self._rooms:
@@ -87,48 +108,53 @@ class DecisionRule:
         return self._rooms[quantity]
 
     def _counterpart(self, programme: Programme, quantity: int) -> tuple[Room, Room]:
-        """One variable for the size of each coefficient that the rule can change."""
+        """The room below and above: constant where the rule cannot act, and in terms where it can."""
         direct, steered = self.direct[quantity], self.steered[quantity]
-        is_free = (np.abs(steered) > 1e-12).any(axis=0) & (self.half > 0)[..., None]
-        series, error_step, step = np.nonzero(is_free)
-        sizes: Integers = np.full(direct.shape, ABSENT)
-        sizes[is_free] = programme.variables("coefficient size", len(step))
-        steering = steered[:, error_step, step], self.columns[:, series, error_step]
-        for sign in (1, -1):
-            signed = sign * steering[0], steering[1]
-            programme.rows(
-                "coefficient size",
-                len(step),
-                (-1, sizes[is_free]),
-                signed,
-                upper=-sign * direct[is_free],
-            )
+        is_steerable = (np.abs(steered) > NO_EFFECT).any(axis=0)
+        is_uncertain = self.half > 0
+        is_free = is_steerable & is_uncertain[..., None]
+        sizes = self._add_sizes(programme, quantity, is_free)
         spread = np.einsum("jet,je->t", np.abs(direct) * ~is_free, self.half)
-        shift = np.einsum("jet,je->t", direct, self.middle)
-        widths: list[Term] = [
+        spread_terms: list[Term] = [
             (self.half[..., None], sizes),
             (self.mismatch[quantity], self.swing[..., None]),
         ]
-        moved = steered[:, None] * self.middle[..., None]
-        fall, rise = (
-            Room(spread + s * shift, [*widths, (s * moved, self.columns[..., None])])
-            for s in (-1, 1)
-        )
+        shift = np.einsum("jet,je->t", direct, self.middle)
+        steered_shift = steered[:, None] * self.middle[..., None]
+        rule = self.columns[..., None]
+        fall = Room(spread - shift, [*spread_terms, (-steered_shift, rule)])
+        rise = Room(spread + shift, [*spread_terms, (steered_shift, rule)])
         return fall, rise
+
+    def _add_sizes(self, programme: Programme, quantity: int, is_free: Flags) -> Integers:
+        """By [series, step of the error, step]: the absolute value of each effect that is free."""
+        series, error_step, step = np.nonzero(is_free)
+        sizes: Integers = np.full(is_free.shape, ABSENT)
+        sizes[is_free] = programme.variables("coefficient size", len(step))
+        direct = self.direct[quantity][is_free]
+        steered = self.steered[quantity][:, error_step, step]
+        rule = self.columns[:, series, error_step]
+        for sign in (1, -1):
+            terms = (-1, sizes[is_free]), (sign * steered, rule)
+            programme.rows("coefficient size", len(step), *terms, upper=-sign * direct)
+        return sizes
 
     def tubes(self, solution: Solution) -> tuple[Floats, Floats]:
         effect = self.direct + np.einsum("qcet,cje->qjet", self.steered, solution[self.columns])
         spread = np.einsum("qjet,je->qt", np.abs(effect), self.half)
         shift = np.einsum("qjet,je->qt", effect, self.middle)
-        spread += np.einsum("qset,se->qt", self.mismatch, (spread + np.abs(shift))[self.store_kw])
+        swing_kw = (spread + np.abs(shift))[self.store_kw]
+        spread += np.einsum("qset,se->qt", self.mismatch, swing_kw)
         return spread - shift, spread + shift
 
     def rule(self, solution: Solution) -> Floats | None:
+        """By [step, control, series]. The first step has no error to answer."""
         by_error = solution[self.columns].transpose(2, 0, 1)
         return np.concatenate([0 * by_error[:1], by_error[:-1]])
 
 
 def _by_steps(response: Floats, wait: int) -> Floats:
+    """By [quantity, cause, step of the error, step], for a cause that acts `wait` steps after it."""
     steps = np.arange(response.shape[-1])
     lag = steps - steps[:, None] - wait
     return np.where(lag >= 0, response[..., lag], 0.0)
