@@ -6,6 +6,8 @@ from numba import njit
 from solvers.arrays import Floats, Integers
 
 compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "nsz"})
+MOST_SWEEPS = 100
+SETTLED_PU = 1e-6  # a voltage that moves less in a sweep has converged
 
 
 @compiled
@@ -22,57 +24,89 @@ def ac_sweep(
     Each array is by [real or imaginary, bus, sample]. It leaves the voltages, and the power that
     enters each bus's line. Each loop over samples writes one row, which lets the compiler use SIMD.
     """
-    p, q = load[0], load[1]
-    e, f = voltage[0], voltage[1]
-    real, imaginary = flow[0], flow[1]
-    buses, samples = p.shape
+    load_kw, load_kvar = load[0], load[1]
+    real_pu, imaginary_pu = voltage[0], voltage[1]
+    # These hold currents until the last loop turns them into power.
+    real_flow, imaginary_flow = flow[0], flow[1]
+    buses, samples = load_kw.shape
     scratch = np.empty(samples)
-    for _ in range(100):
+    for _ in range(MOST_SWEEPS):
+        # Each bus draws conj(load / voltage) + shunt * voltage.
         for bus in range(buses):
-            g, b = shunt[bus].real, shunt[bus].imag
-            _inverse_square(scratch, e[bus], f[bus])
-            _current(real[bus], p[bus], q[bus], e[bus], f[bus], scratch, 1.0, g, -b)
-            _current(imaginary[bus], p[bus], q[bus], f[bus], e[bus], scratch, -1.0, g, b)
+            conductance, susceptance = shunt[bus].real, shunt[bus].imag
+            _inverse_square(scratch, real_pu[bus], imaginary_pu[bus])
+            _current(
+                real_flow[bus],
+                load_kw[bus],
+                load_kvar[bus],
+                real_pu[bus],
+                imaginary_pu[bus],
+                scratch,
+                1.0,
+                conductance,
+                -susceptance,
+            )
+            _current(
+                imaginary_flow[bus],
+                load_kw[bus],
+                load_kvar[bus],
+                imaginary_pu[bus],
+                real_pu[bus],
+                scratch,
+                -1.0,
+                conductance,
+                susceptance,
+            )
+        # Backward: a line carries the currents of all the buses beyond it.
         for bus in range(buses - 1, 0, -1):
-            _add(real[parent[bus]], real[bus])
-            _add(imaginary[parent[bus]], imaginary[bus])
+            _add(real_flow[parent[bus]], real_flow[bus])
+            _add(imaginary_flow[parent[bus]], imaginary_flow[bus])
+        # Forward: a bus has its parent's voltage, less impedance * current.
         moving = 0
         for bus in range(1, buses):
-            r, x = impedance[bus].real, impedance[bus].imag
-            moving += _drop(e[bus], e[parent[bus]], real[bus], imaginary[bus], r, -x)
-            _drop(f[bus], f[parent[bus]], real[bus], imaginary[bus], x, r)
+            resistance, reactance = impedance[bus].real, impedance[bus].imag
+            above, real, imaginary = parent[bus], real_flow[bus], imaginary_flow[bus]
+            moving += _drop(real_pu[bus], real_pu[above], real, imaginary, resistance, -reactance)
+            _drop(imaginary_pu[bus], imaginary_pu[above], real, imaginary, reactance, resistance)
         if not moving:
             break
+    # A line takes in its parent's voltage * conj(current).
     for bus in range(buses):
-        e0, f0, along, across = e[parent[bus]], f[parent[bus]], real[bus], imaginary[bus]
+        above_real, above_imaginary = real_pu[parent[bus]], imaginary_pu[parent[bus]]
+        real, imaginary = real_flow[bus], imaginary_flow[bus]
         for n in range(samples):
-            scratch[n] = f0[n] * along[n] - e0[n] * across[n]
+            scratch[n] = above_imaginary[n] * real[n] - above_real[n] * imaginary[n]
         for n in range(samples):
-            along[n] = e0[n] * along[n] + f0[n] * across[n]
+            real[n] = above_real[n] * real[n] + above_imaginary[n] * imaginary[n]
         for n in range(samples):
-            across[n] = scratch[n]
+            imaginary[n] = scratch[n]
 
 
 @compiled
-def _inverse_square(out: Floats, e: Floats, f: Floats) -> None:
+def _inverse_square(out: Floats, real: Floats, imaginary: Floats) -> None:
     for n in range(len(out)):
-        out[n] = 1 / (e[n] * e[n] + f[n] * f[n])
+        out[n] = 1 / (real[n] * real[n] + imaginary[n] * imaginary[n])
 
 
 @compiled
 def _current(
     out: Floats,
-    p: Floats,
-    q: Floats,
-    own: Floats,
-    other: Floats,
-    inverse: Floats,
+    load_kw: Floats,
+    load_kvar: Floats,
+    own_pu: Floats,
+    other_pu: Floats,
+    inverse_square: Floats,
     sign: float,
-    g: float,
-    b: float,
+    by_own: float,
+    by_other: float,
 ) -> None:
+    """The real or the imaginary part. `own_pu` is the same part of the voltage."""
     for n in range(len(out)):
-        out[n] = (p[n] * own[n] + sign * q[n] * other[n]) * inverse[n] + g * own[n] + b * other[n]
+        out[n] = (
+            (load_kw[n] * own_pu[n] + sign * load_kvar[n] * other_pu[n]) * inverse_square[n]
+            + by_own * own_pu[n]
+            + by_other * other_pu[n]
+        )
 
 
 @compiled
@@ -85,10 +119,10 @@ def _add(out: Floats, more: Floats) -> None:
 def _drop(
     out: Floats, above: Floats, real: Floats, imaginary: Floats, by_real: float, by_imaginary: float
 ) -> int:
-    """Returns how many samples still moved."""
+    """One part of a voltage, from both parts of the current. Returns how many samples still moved."""
     moving = 0
     for n in range(len(out)):
         new = above[n] - by_real * real[n] - by_imaginary * imaginary[n]
-        moving += abs(new - out[n]) > 1e-6
+        moving += abs(new - out[n]) > SETTLED_PU
         out[n] = new
     return moving
