@@ -59,6 +59,6 @@ def _shortfall(model: Formulation) -> str:
 
 
 def _name(model: Formulation, quantity: int, side: int) -> str:
-    (asset, what), linear = model.linear.keys[quantity], model.linear
-    limit = (linear.highest if side > 0 else linear.lowest)[quantity]
+    asset, what = model.linear.keys[quantity]
+    limit = model.linear.limit(quantity, side)
     return f"the {'upper' if side > 0 else 'lower'} limit of {asset} {what} ({limit:g})"

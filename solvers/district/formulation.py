@@ -9,9 +9,12 @@ from solvers.district.plant import WATER_KJ_PER_KG_K, District, Outlook, Start, 
 from solvers.district.response import retention
 from solvers.district.water import Water
 from solvers.parts import values_of
-from solvers.programme import ABSENT, Programme, Term, at_first_step, shifted, typical_size
+from solvers.programme import Programme, Term, at_first_step, shifted, typical_size
 
 CALM_SHARE = 1e-5  # of the usual price, for each kW of change
+INHERITED_FACTOR = 100  # times what heating all the water could cost
+ROUGH_KJ_PER_KG_K = 4.2  # of water, for a price that only has to be high
+LEAST_PRICE = 1e-6  # per kWh, where all energy is free
 
 
 class Formulation:
@@ -37,6 +40,7 @@ class Formulation:
             if (last := getattr(start, name)) is not None:
                 self._before[getattr(self.linear, name)] = last
         self._add_stores()
+        self._prefer_calm()
         self._add_pipes()
         self._add_costs()
 
@@ -47,9 +51,8 @@ class Formulation:
         hours = self.outlook.step_hours
         power, stored = self.variables[linear.store_kw], self.variables[linear.stored]
         wear = values_of(stores, "cost_per_kwh")[:, None] * hours
-        self.charge, self.discharge = (
-            programme.variables(n, power.shape, cost=wear) for n in ("charge", "discharge")
-        )
+        self.charge = programme.variables("charge", power.shape, cost=wear)
+        self.discharge = programme.variables("discharge", power.shape, cost=wear)
         programme.equal(
             "store power", power.shape, (1, power), (-1, self.charge), (1, self.discharge)
         )
@@ -62,33 +65,34 @@ class Formulation:
             "stored energy", power.shape, (1, stored), (-kept, shifted(stored)), *flows, to=before
         )
         programme.lower[stored[:, -1]] = values_of(stores, "final_kwh")
-        # Of equally cheap schedules, take the one in which the batteries change least.
-        batteries = power[values_of(stores, "holds_heat") == 0]
+
+    def _prefer_calm(self) -> None:
+        """Of equally cheap schedules, take the one in which the batteries change least."""
+        is_battery = values_of(self.plant.stores, "holds_heat") == 0
+        power = self.variables[self.linear.store_kw[is_battery]]
+        now, before = power[:, 1:], power[:, :-1]
         self.calm_price = CALM_SHARE * typical_size(self.outlook.buy)
-        self.changes = programme.variables(
-            "change", (2, *batteries[:, 1:].shape), cost=self.calm_price
-        )
-        change = (
-            (1, batteries[:, 1:]),
-            (-1, batteries[:, :-1]),
-            (-1, self.changes[0]),
-            (1, self.changes[1]),
-        )
-        programme.equal("change", batteries[:, 1:].shape, *change)
+        self.changes = self.programme.variables("change", (2, *now.shape), cost=self.calm_price)
+        rise, fall = self.changes
+        self.programme.equal("change", now.shape, (1, now), (-1, before), (-1, rise), (1, fall))
+
+    def _add_outlets(self) -> Integers:
+        """(18), by [source, step]: its return, warmed by what it gives. They count from the ground's."""
+        network, sources = self.plant.network, self.linear.sources
+        returns = self.variables[self.linear.temperatures[len(network.nodes) + sources]]
+        outlets = self.programme.variables("outlet", returns.shape, -np.inf)
+        kw_per_k = WATER_KJ_PER_KG_K * network.source_kg_s[sources, None]
+        k_per_kw = self.linear.node_heat[sources] / kw_per_k  # [source, variable]
+        terms = (-1, outlets), (1, returns), (k_per_kw.T[..., None], self.variables[:, None])
+        self.programme.equal("outlet", outlets.shape, *terms, to=network.ground_c)
+        return outlets
 
     def _add_pipes(self) -> None:
-        programme, linear, network = self.programme, self.linear, self.plant.network
-        pipes, sources, nodes = linear.pipes, linear.sources, len(network.nodes)
-        temperatures = self.variables[linear.temperatures]
-        outlets = programme.variables("outlet", (len(sources), self.steps), -np.inf)  # above ground
-        heating = linear.node_heat[sources] / (
-            WATER_KJ_PER_KG_K * network.source_kg_s[sources, None]
-        )
-        warmed = (1, temperatures[nodes + sources]), (heating.T[..., None], self.variables[:, None])
-        programme.equal(
-            "outlet", outlets.shape, (-1, outlets), *warmed, to=network.ground_c
-        )  # (18)
-        given, load_kw = self._inherited_c(), self.plant.node_load @ self.outlook.mean
+        programme, pipes, sources = self.programme, self.linear.pipes, self.linear.sources
+        temperatures = self.variables[self.linear.temperatures]
+        outlets = self._add_outlets()
+        given = self._inherited_c()
+        load_kw = self.plant.node_load @ self.outlook.mean
         for lag, cooling in enumerate(pipes.cooling[: self.steps]):
             given[:, lag:] += cooling @ load_kw[:, : self.steps - lag]
         rows = programme.equal("temperature", temperatures.shape, (1, temperatures), to=given)
@@ -127,10 +131,9 @@ class Formulation:
         used = np.flatnonzero(self.linear.by_variable[quantity])
         weights = sign * self.linear.by_variable[quantity, used, None]
         columns = self.variables[used]
-        return [
-            (weights, columns),
-            *([(-weights, shifted(columns))] if self.linear.is_ramp[quantity] else []),
-        ]
+        if self.linear.is_ramp[quantity]:
+            return [(weights, columns), (-weights, shifted(columns))]
+        return [(weights, columns)]
 
     def add_limit(self, quantity: int, side: int) -> None:
         """side * quantity + room <= side * limit"""
@@ -141,34 +144,27 @@ class Formulation:
         self.limit_rows[quantity, side] = rows = programme.rows(name, self.steps, *terms)
         self.set_margin(quantity, side, np.zeros(self.steps))
         if quantity in linear.temperatures:
-            # No plan can change the water that is in the pipes already. It may break a limit, dearly.
-            inherited = min(
-                int(linear.pipes.inherited_steps[quantity - linear.temperatures[0]]), self.steps
-            )
-            slack = np.full(self.steps, ABSENT)
-            slack[:inherited] = programme.variables(
-                "inherited", inherited, cost=self.inherited_price
-            )
-            programme.add(rows, (-1, slack))
-            self.limit_slack[quantity, side] = slack[:inherited]
+            self.limit_slack[quantity, side] = self._excuse_inherited(quantity, rows)
+
+    def _excuse_inherited(self, quantity: int, rows: Integers) -> Integers:
+        """No plan can change the water that is in the pipes already. It may break a limit, dearly."""
+        temperature = quantity - self.linear.temperatures[0]
+        steps = min(int(self.linear.pipes.inherited_steps[temperature]), self.steps)
+        slack = self.programme.variables("inherited", steps, cost=self.inherited_price)
+        self.programme.add(rows[:steps], (-1, slack))
+        return slack
 
     @property
     def inherited_price(self) -> float:
-        """Per kelvin and step: a hundred times what heating all the water by that much could cost."""
-        dearest = max(
-            np.abs(self.outlook.buy).max(),
-            np.abs(running_prices(self.plant, self.outlook)).max(),
-            1e-6,
-        )
-        return 100 * dearest * 4.2 * self.plant.network.source_kg_s.sum() * self.outlook.step_hours
+        """Per kelvin and step."""
+        running = running_prices(self.plant, self.outlook)
+        dearest = max(np.abs(self.outlook.buy).max(), np.abs(running).max(), LEAST_PRICE)
+        flow_kg_s = self.plant.network.source_kg_s.sum()
+        return INHERITED_FACTOR * dearest * ROUGH_KJ_PER_KG_K * flow_kg_s * self.outlook.step_hours
 
     def set_margin(self, quantity: int, side: int, margin: Floats) -> None:
         linear = self.linear
-        most = (
-            side
-            * ((linear.highest if side > 0 else linear.lowest)[quantity] - self.known[quantity])
-            - margin
-        )
+        most = side * (linear.limit(quantity, side) - self.known[quantity]) - margin
         if linear.is_ramp[quantity]:
             before = self._before[np.argmax(linear.by_variable[quantity])]
             most[0] += np.inf if np.isnan(before) else side * before

@@ -125,6 +125,10 @@ class Linear:
     def _middle(self) -> Floats:
         return (self.lowest[: self.count] + self.highest[: self.count]) / 2
 
+    def limit(self, quantity: int, side: int) -> float:
+        """Side -1 is the lowest, and 1 the highest."""
+        return self.highest[quantity] if side > 0 else self.lowest[quantity]
+
     def values(self, variables: Floats, series: Floats) -> Floats:
         """By [quantity, step]. A ramp's first step has nothing before it, and counts as zero."""
         values = self.by_variable @ variables + self.by_series @ series + self.constant[:, None]
