@@ -7,55 +7,67 @@ import numpy as np
 from solvers.district.formulation import Formulation
 from solvers.errors import InfeasibleError
 from solvers.highs import solve
+from solvers.programme import Programme
+
+MACHINE_WEIGHT = 1e3  # a network's limit is blamed before a machine's, which is harder to change
 
 
 def explain(model: Formulation, is_tightened: bool) -> InfeasibleError:
-    error = InfeasibleError(
-        _reason(model)
-        if is_tightened
-        else "no such decision rule keeps every limit. Narrow the set"
-    )
+    if is_tightened:
+        error = InfeasibleError(_reason(model))
+    else:
+        error = InfeasibleError("no such decision rule keeps every limit. Narrow the set")
     error.programme = model.programme
     return error
 
 
 def _reason(model: Formulation) -> str:
     """Tubes grow in proportion to the intervals, so the largest share that fits is one more LP."""
-    programme = deepcopy(model.programme)
-    programme.cost[:], programme.basis = 0, None
-    programme.cost[model.share], programme.lower[model.share] = -1, 0
+    programme = _without_costs(model.programme)
+    programme.cost[model.share] = -1
+    programme.lower[model.share] = 0
     try:
         solution = solve(programme)
     except InfeasibleError:
         return _shortfall(model)
-    tubes, share = model.feedback.tubes(solution), solution[model.share][0]
+    tubes = model.feedback.tubes(solution)
     blame = {
-        (q, side): np.abs(solution.duals[rows] * tubes[side > 0][q])
-        for (q, side), rows in model.limit_rows.items()
+        (quantity, side): np.abs(solution.duals[rows] * tubes[side > 0][quantity])
+        for (quantity, side), rows in model.limit_rows.items()
     }
     limit = max(blame, key=lambda each: blame[each].sum())
+    share = solution[model.share][0]
+    narrower_pct = np.ceil(1000 * (1 - share)) / 10  # rounded up, so that it is enough
     return (
         f"tightening leaves no room at {_name(model, *limit)} at step {blame[limit].argmax()}. "
-        f"The uncertainty would have to be {np.ceil(1000 * (1 - share)) / 10:g}% narrower"
+        f"The uncertainty would have to be {narrower_pct:g}% narrower"
     )
 
 
 def _shortfall(model: Formulation) -> str:
-    programme = deepcopy(model.programme)
-    programme.cost[:], programme.basis = 0, None
+    """With no uncertainty at all, let every limit give way, and name the one that gives most."""
+    programme, scale = _without_costs(model.programme), model.linear.scale
     programme.lower[model.share] = programme.upper[model.share] = 0
     excess = {}
     for (quantity, side), rows in model.limit_rows.items():
-        # Blame the networks' limits before the machines', which are the harder to change.
-        weight = (1e3 if quantity < model.linear.temperatures[0] else 1) / model.linear.scale[
-            quantity
-        ]
-        excess[quantity, side] = programme.variables("excess", len(rows), cost=weight)
+        is_machine = quantity < model.linear.temperatures[0]
+        price = (MACHINE_WEIGHT if is_machine else 1) / scale[quantity]
+        excess[quantity, side] = programme.variables("excess", len(rows), cost=price)
         programme.add(rows, (-1, excess[quantity, side]))
     solution = solve(programme)
-    limit = max(excess, key=lambda each: solution[excess[each]].max() / model.linear.scale[each[0]])
+    limit = max(excess, key=lambda each: solution[excess[each]].max() / scale[each[0]])
     missed = solution[excess[limit]]
-    return f"even without uncertainty, {_name(model, *limit)} is missed by {missed.max():.4g} at step {missed.argmax()}"
+    return (
+        f"even without uncertainty, {_name(model, *limit)} is missed by {missed.max():.4g} "
+        f"at step {missed.argmax()}"
+    )
+
+
+def _without_costs(programme: Programme) -> Programme:
+    copy = deepcopy(programme)
+    copy.cost[:] = 0
+    copy.basis = None
+    return copy
 
 
 def _name(model: Formulation, quantity: int, side: int) -> str:
