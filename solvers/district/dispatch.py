@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -18,6 +19,9 @@ from solvers.parts import values_of
 MOST_ROUNDS = 40
 TOLERANCE = 1e-7  # of a quantity's range
 SIDES = (-1, 1)
+# A margin exceeds the power flow's error a little, since the next solution will move.
+MARGIN_FACTOR = 1.2
+LEAST_MARGIN = 1e-4  # of a quantity's range
 
 
 def plan(
@@ -60,7 +64,8 @@ def _with_first_limits(
 
 
 def _solved(model: Formulation, limits: Limits) -> Plan:
-    margins, bound = np.zeros((2, len(model.linear.keys), model.steps)), np.inf
+    margins = np.zeros((2, len(model.linear.keys), model.steps))  # [side, quantity, step]
+    bound = np.inf
     for _ in range(MOST_ROUNDS):
         try:
             solution = solve(model.programme, limits)
@@ -75,6 +80,7 @@ def _solved(model: Formulation, limits: Limits) -> Plan:
 
 
 def _tighten_broken_limits(model: Formulation, solution: Solution, margins: Floats) -> bool:
+    """Add the broken limits that were left out, and widen the feeder's margins. Says if any was."""
     linear, variables = model.linear, solution[model.variables]
     nominal = linear.values(variables, model.outlook.mean)
     tubes = model.feedback.tubes(solution)
@@ -85,27 +91,29 @@ def _tighten_broken_limits(model: Formulation, solution: Solution, margins: Floa
         for quantity in np.flatnonzero(excess.max(axis=1) > TOLERANCE * linear.scale).tolist():
             if (quantity, side) not in model.limit_rows:
                 model.add_limit(quantity, side)
-            elif quantity not in linear.feeder_rows:
-                continue
-            is_tightened = True
-            if quantity in linear.feeder_rows:  # a little extra, since the next solution will move
-                wanted = 1.2 * errors[place, quantity].clip(min=0) + 1e-4 * linear.scale[quantity]
+                is_tightened = True
+            if quantity in linear.feeder_rows:
+                error = errors[place, quantity].clip(min=0)
+                wanted = MARGIN_FACTOR * error + LEAST_MARGIN * linear.scale[quantity]
                 margins[place, quantity] = np.maximum(margins[place, quantity], wanted)
                 model.set_margin(quantity, side, margins[place, quantity])
+                is_tightened = True
     return is_tightened
 
 
 def _feeder_errors(model: Formulation, variables: Floats, tubes: tuple[Floats, Floats]) -> Floats:
     """By [side, quantity, step]: how far AC power flow goes beyond the linear model, inside the tubes."""
-    linear, outlook, (fall, rise) = model.linear, model.outlook, tubes
+    linear, outlook = model.linear, model.outlook
+    fall, rise = tubes
     low, high = variables - fall[: linear.count], variables + rise[: linear.count]
-    draws, loads = (
-        part.real.sum(axis=0)[:, None] > 0 for part in (linear.bus_draw, model.plant.bus_load)
-    )
+    variable_draws = linear.bus_draw.real.sum(axis=0)[:, None] > 0
+    series_draws = model.plant.bus_load.real.sum(axis=0)[:, None] > 0
+    # Try the forecast, and the plant and the series each at their lightest and heaviest load.
     seen = [linear.feeder_error(variables, outlook.mean)]
-    for heavy_plant, heavy_series in np.ndindex(2, 2):
-        series = np.where(loads == heavy_series, outlook.upper, outlook.lower)
-        seen.append(linear.feeder_error(np.where(draws == heavy_plant, high, low), series))
+    for is_plant_heavy, is_series_heavy in product((False, True), repeat=2):
+        corner = np.where(variable_draws == is_plant_heavy, high, low)
+        series = np.where(series_draws == is_series_heavy, outlook.upper, outlook.lower)
+        seen.append(linear.feeder_error(corner, series))
     errors = np.zeros((2, *fall.shape))
     errors[:, linear.feeder_rows] = -np.min(seen, axis=0), np.max(seen, axis=0)
     return errors
@@ -148,25 +156,22 @@ def _read_plan(model: Formulation, solution: Solution, bound: float) -> Plan:
     nominal[linear.feeder_rows] += linear.feeder_error(variables, forecast)
     # The losses that the linear model leaves out.
     losses = _trade_cost(model.outlook, nominal[linear.feeder_rows[0]]) - linear_cost
-    parts = (
-        variables[part]
-        for part in (linear.unit_kw, linear.unit_kvar, linear.store_kw, linear.stored)
-    )
-    unit_kw, unit_kvar, store_kw, stored_kwh = parts
+    cost = _cost(model, solution)
+    _, return_c = np.split(variables[linear.temperatures], 2)
     return Plan(
         policy=Policy(
-            forecast,
-            unit_kw,
-            unit_kvar,
-            store_kw,
-            stored_kwh,
-            np.split(variables[linear.temperatures], 2)[1],
-            model.feedback.gain,
-            model.feedback.rule(solution),
-            model.start.stored_kwh,
+            forecast=forecast,
+            unit_kw=variables[linear.unit_kw],
+            unit_kvar=variables[linear.unit_kvar],
+            store_kw=variables[linear.store_kw],
+            stored_kwh=variables[linear.stored],
+            return_c=return_c,
+            gain=model.feedback.gain,
+            rule=model.feedback.rule(solution),
+            first_kwh=model.start.stored_kwh,
         ),
-        objective=_cost(model, solution) + losses,
-        bound=min(bound, _cost(model, solution)) + losses,
+        objective=cost + losses,
+        bound=min(bound, cost) + losses,
         nominal=dict(zip(linear.keys, nominal, strict=True)),
         tubes={key: (fall[n], rise[n]) for n, key in enumerate(linear.keys)},
         limits={key: (linear.lowest[n], linear.highest[n]) for n, key in enumerate(linear.keys)},
