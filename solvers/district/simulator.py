@@ -12,6 +12,8 @@ from solvers.district.plant import WATER_KJ_PER_KG_K, District, Key, Policy, Sta
 from solvers.district.store_step import StoreLimits, step_store
 from solvers.district.water import Water
 
+NOTICEABLE_KW = 1e-9
+
 
 class Reading(NamedTuple):
     """A quantity by sample, or several by [key, sample]. A limit is broken if the law asked for more."""
@@ -55,10 +57,10 @@ class Simulator:
         self._store_limits = [StoreLimits.of(store, step_hours) for store in plant.stores]
         self._stores_at: dict[int | None, dict[int, Store]] = {}  # batteries are at None
         for number, store in enumerate(plant.stores):
-            self._stores_at.setdefault(store.place if store.holds_heat else None, {})[number] = (
-                store
-            )
+            node = store.place if store.holds_heat else None
+            self._stores_at.setdefault(node, {})[number] = store
         self._holders = {n: unit for n, unit in enumerate(plant.units) if plant.holds_outlet(unit)}
+        self._in_turn = _units_in_turn(plant)
         self._draws = np.array([unit.draws for unit in plant.units])
         self._bus_load = np.array([plant.bus_load.real, plant.bus_load.imag])
         self._feeder_load = plant.bus_load.real.sum(axis=0)
@@ -112,15 +114,10 @@ class Simulator:
 
     def _make_up(self, spare_kw: Floats) -> None:
         """The source's units make up for a tank at its limit. The rest is unserved, or dumped."""
-        units, held = self.plant.units, list(self._held)
-        if np.abs(spare_kw[held]).max(initial=0) > 1e-9:
-            for number in sorted(
-                range(len(units)), key=lambda n: (units[n].heat_ratio < 0, units[n].cost_per_kwh)
-            ):
-                if units[number].node in self._held:
-                    self._move(
-                        number, -spare_kw[units[number].node] / units[number].heat_ratio, spare_kw
-                    )
+        held = list(self._held)
+        if np.abs(spare_kw[held]).max(initial=0) > NOTICEABLE_KW:
+            for number, unit in self._in_turn:
+                self._move(number, -spare_kw[unit.node] / unit.heat_ratio, spare_kw)
         self.unserved_heat_kw = np.maximum(-spare_kw[held], 0).sum(axis=0)
         self.dumped_heat_kw = np.maximum(spare_kw[held], 0).sum(axis=0)
 
@@ -188,6 +185,13 @@ class Simulator:
         )
         yield _seen(self._keys["power_kw"], carried[1:], -feeder.max_kw[1:], feeder.max_kw[1:])
         yield _seen(self._keys["voltage_pu"], magnitude[1:], feeder.min_pu[1:], feeder.max_pu[1:])
+
+
+def _units_in_turn(plant: District) -> list[tuple[int, Unit]]:
+    """The held sources' units with their numbers: the cheapest first, and dumps last."""
+    held = plant.held_sources
+    numbered = [(number, unit) for number, unit in enumerate(plant.units) if unit.node in held]
+    return sorted(numbered, key=lambda pair: (pair[1].heat_ratio < 0, pair[1].cost_per_kwh))
 
 
 def _last_outputs(plant: District, start: Start, samples: int) -> dict[Key, Floats]:
