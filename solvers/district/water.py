@@ -114,20 +114,20 @@ class Water:
     def _past(self, point: int, start: Start) -> Floats:
         """By [step, sub-step, sample], as a ring whose first step is the one to come."""
         by_step = np.vstack([start.supply_c, start.return_c])[point]
-        ends, values = (
-            start.parcels[point] if start.parcels else (np.arange(-len(by_step), 1.0), by_step)
-        )
-        times, past = (
-            self._times(point),
-            np.zeros((self._depths[point], len(self._lengths[point]), 1)),
-        )
+        if start.parcels:
+            ends, values_c = start.parcels[point]
+        else:
+            ends, values_c = np.arange(-len(by_step), 1.0), by_step
+        if not len(values_c):
+            values_c = by_step[-1:]
+        times = self._times(point)
+        past = np.zeros((self._depths[point], len(self._lengths[point]), 1))
         if len(times) > 1:
-            values = values if len(values) else by_step[-1:]
             ends = np.r_[min(ends[0], times[0]), ends[1:-1], 0.0]  # the first stands for all before
-            summed = np.r_[0, np.cumsum((values - self.network.ground_c) * np.diff(ends))]
-            past[1:] = (np.diff(np.interp(times, ends, summed)) / np.diff(times)).reshape(
-                past[1:].shape
-            )
+            # Means are taken from the running sum, so that no heat is lost between the two grids.
+            summed = np.r_[0, np.cumsum((values_c - self.network.ground_c) * np.diff(ends))]
+            means = np.diff(np.interp(times, ends, summed)) / np.diff(times)
+            past[1:] = means.reshape(past[1:].shape)
         return past
 
     def parcels(self) -> list[tuple[Floats, Floats]]:
@@ -209,11 +209,8 @@ def _feeds(network: HeatNetwork, step_hours: float) -> list[list[Feed]]:
         kg_per_m = pi * network.diameter_m[pipe] ** 2 / 4 * WATER_KG_PER_M3
         seconds = kg_per_m * network.length_m[pipe] / flow
         kept = exp(-network.loss_w_per_m_k[pipe] * seconds / (kg_per_m * WATER_KJ_PER_KG_K * 1e3))
-        inlet, outlet, delay = (
-            network.inlet[pipe],
-            network.outlet[pipe],
-            seconds / 3_600 / step_hours,
-        )
+        delay = seconds / 3_600 / step_hours
+        inlet, outlet = network.inlet[pipe], network.outlet[pipe]
         feeds[outlet].append(Feed(inlet, flow, delay, kept))
         feeds[nodes + inlet].append(Feed(nodes + outlet, flow, delay, kept))
     for node in np.flatnonzero(network.load_kg_s).tolist():
