@@ -50,7 +50,8 @@ def replay(
 ) -> Replay:
     """`days` gives each step's series by [series, sample]. Of `outlook`, only the prices are used."""
     simulator = Simulator(plant, policy, start, outlook.step_hours, samples)
-    watch, (spent, short_kwh) = Watch(samples, keep), np.zeros((2, samples))
+    watch = Watch(samples, keep)
+    spent, short_kwh = np.zeros((2, samples))
     lost_heat = defaultdict(list)
     running, upkeep = running_prices(plant, outlook), values_of(plant.stores, "cost_per_kwh")
     for step, series in enumerate(days):
@@ -119,21 +120,21 @@ def monte_carlo(
     """
 
     def batch(done: int, size: int) -> tuple[Floats, Integers]:
-        shares = random_shares(
-            np.random.default_rng([seed, done]), outlook.mean.shape, size, departures
-        )
-        ends = zip(outlook.lower.T[..., None], outlook.upper.T[..., None], shares, strict=True)
-        seen = replay(plant, policy, start, outlook, (a + (b - a) * s for a, b, s in ends), size)
+        generator = np.random.default_rng([seed, done])
+        shares = random_shares(generator, outlook.mean.shape, size, departures)
+        steps = zip(outlook.lower.T[..., None], outlook.upper.T[..., None], shares, strict=True)
+        days = (lower + (upper - lower) * share for lower, upper, share in steps)
+        seen = replay(plant, policy, start, outlook, days, size)
         return seen.cost, seen.violations
 
     cost, violations = np.zeros(0), np.zeros(0, dtype=np.int64)
     with ThreadPoolExecutor(THREADS) as pool:
         while len(cost) < (wanted := min(samples, days_needed(violations > 0, precision))):
             firsts = range(len(cost), wanted, BATCH)
-            found = list(pool.map(batch, firsts, [min(BATCH, wanted - first) for first in firsts]))
-            cost, violations = (
-                np.concatenate(p) for p in zip((cost, violations), *found, strict=True)
-            )
+            sizes = [min(BATCH, wanted - first) for first in firsts]
+            new_costs, new_violations = zip(*pool.map(batch, firsts, sizes), strict=True)
+            cost = np.concatenate([cost, *new_costs])
+            violations = np.concatenate([violations, *new_violations])
     return {
         "samples": len(cost),
         "violation_rate": float(np.mean(violations > 0)),
