@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Floats
+from solvers.arrays import Floats, Integers
 from solvers.commitment import keeping_times
 from solvers.errors import InfeasibleError
 from solvers.highs import INTERIOR, WITHOUT_HEURISTICS, Limits, Solution, solve
@@ -16,16 +17,25 @@ from solvers.hydrothermal.recourse import Outcome
 from solvers.hydrothermal.second_stage import SecondStage
 from solvers.programme import Programme, Term, typical_size
 
-# A first stage (none for a bound alone), a lower bound, and what the master thinks that it costs.
-Proposal = tuple[Floats | None, float, float]
 DIVES = 3
+DIVE_QUANTILE = 0.6  # a dive commits the partly running units from this one up
+WHOLE = 1e-6  # a commitment this near to 0 or 1 is that
+GAP_SHRINK = 0.8  # for each full search, so that the next one cannot stop where the last did
 WORTH_HOLDING = 0.03  # a commitment is kept for new inflows while it is this near the bound
 MOST_NEW_INFLOWS = 2  # in a round
 # Scaling by the largest entries, with Devex pricing, halves the first solve in wet weeks.
 MAX_SCALED = {"simplex_scale_strategy": 4, "simplex_dual_edge_weight_strategy": 1}
 
 
+class Proposal(NamedTuple):
+    decision: Floats | None  # a first stage, or none for a bound alone
+    bound: float
+    expected_cost: float  # as far as the master knows
+
+
 class Master:
+    """The first stage, and theta for what the worst inflow adds to its cost."""
+
     def __init__(self, system: System, week: Week, start: Start) -> None:
         self.system = system
         self.week = week
@@ -43,32 +53,42 @@ class ColumnsAndRows(Master):
     def __init__(self, system: System, week: Week, start: Start, driest: Floats) -> None:
         super().__init__(system, week, start)
         self.stages: list[SecondStage] = []
-        self.excess_rows: list[np.ndarray] = []
+        self.excess_rows: list[Integers] = []
         self.relaxed_basis: object = None
         self._add_inflow(driest)
 
     def proposals(self, limits: Limits) -> Iterator[Proposal]:
         """Cheap steps first: the full search over commitments is seldom needed."""
-        relaxed, gap = self._linear(limits), limits.gap
-        bound, solution = relaxed.objective, self._rounded_plan(limits, relaxed)
-        rounded_for = len(self.stages)  # inflows
+        relaxed = self._linear(limits)
+        bound = relaxed.objective
+        solution = self._rounded_plan(limits, relaxed)
+        inflows_when_rounded = len(self.stages)
+        gap = limits.gap
         while True:
-            known = len(self.stages)
-            yield solution[self.first.columns], bound, solution.objective
-            if len(self.stages) > known:
+            inflows_when_proposed = len(self.stages)
+            yield self._proposal(solution, bound)  # the caller may `learn` before this goes on
+            # 1. Meet any new inflows with the same commitment.
+            if len(self.stages) > inflows_when_proposed:
                 solution = self._linear(limits, solution[self.first.commitment.on])
                 if limits.with_gap(WORTH_HOLDING).is_closed(solution.objective, bound):
                     continue
-            if rounded_for < len(self.stages):
-                relaxed, rounded_for = self._linear(limits), len(self.stages)
+            # 2. Relax and round again, if that has not seen every inflow.
+            if len(self.stages) > inflows_when_rounded:
+                inflows_when_rounded = len(self.stages)
+                relaxed = self._linear(limits)
                 bound = max(bound, relaxed.objective)
-                yield None, bound, np.inf
+                yield Proposal(None, bound, np.inf)  # the bound alone may close the gap
                 rounded = self._rounded_plan(limits, relaxed)
-                solution = rounded if rounded.objective < solution.objective else solution
+                if rounded.objective < solution.objective:
+                    solution = rounded
+            # 3. Or else search in full.
             else:
-                gap *= 0.8
+                gap *= GAP_SHRINK
                 solution = self._mixed(limits.with_gap(gap), solution)
                 bound = max(bound, solution.bound)
+
+    def _proposal(self, solution: Solution, bound: float) -> Proposal:
+        return Proposal(solution[self.first.columns], bound, solution.objective)
 
     def with_commitment(self, limits: Limits, is_on: Floats) -> Floats:
         """The best first stage that has this commitment."""
@@ -77,8 +97,9 @@ class ColumnsAndRows(Master):
     def _rounded_plan(self, limits: Limits, relaxed: Solution) -> Solution:
         """The first one is finished whatever the time, so that there is a plan to return."""
         is_on = self._rounded(limits, relaxed)
+        is_first = len(self.stages) == 1
         try:
-            return self._linear(limits if len(self.stages) > 1 else Limits(np.inf), is_on)
+            return self._linear(Limits(np.inf) if is_first else limits, is_on)
         except InfeasibleError:  # rounding stopped a unit faster than it can ramp down
             return self._solve(partial(solve, self.programme, limits))
 
@@ -101,29 +122,44 @@ class ColumnsAndRows(Master):
         return solution
 
     def _rounded(self, limits: Limits, relaxed: Solution) -> Floats:
-        """Dive: commit the units that are most nearly on, and let the output gather in them."""
+        """The commitment in which every unit that is partly on runs, and keeps its minimum times."""
+        if len(self.stages) == 1:  # with more, each dive would take a minute
+            for _ in range(DIVES):
+                relaxed = self._dived(limits, relaxed)
+        is_wanted = relaxed[self.first.commitment.on] > WHOLE
+        units = zip(is_wanted, self.system.units, self.start.units, strict=True)
+        is_on = [
+            keeping_times(wanted, unit, before, self.week.hours) for wanted, unit, before in units
+        ]
+        return np.array(is_on, dtype=float)
+
+    def _dived(self, limits: Limits, relaxed: Solution) -> Solution:
+        """Commit the units that are most nearly on, and let the output gather in them."""
         on = self.first.commitment.on
-        for _ in range(DIVES if len(self.stages) == 1 else 0):  # later, each would take a minute
-            partly = relaxed[on][(relaxed[on] > 1e-6) & (relaxed[on] < 1 - 1e-6)]
-            if len(partly) and limits.seconds_left > limits.seconds / 3:
-                chosen = on[relaxed[on] >= np.quantile(partly, 0.6)]
-                with suppress(InfeasibleError):
-                    relaxed = solve(self.programme, limits, fixed=[(chosen, 1.0)], relax=True)
-        wanted = zip(relaxed[on] > 1e-6, self.system.units, self.start.units, strict=True)
-        return np.array([keeping_times(*each, self.week.hours) for each in wanted], dtype=float)
+        shares = relaxed[on]
+        partly = shares[(shares > WHOLE) & (shares < 1 - WHOLE)]
+        has_time = limits.seconds_left > limits.seconds / 3
+        if len(partly) and has_time:
+            chosen = on[shares >= np.quantile(partly, DIVE_QUANTILE)]
+            with suppress(InfeasibleError):
+                return solve(self.programme, limits, fixed=[(chosen, 1.0)], relax=True)
+        return relaxed
 
     def _solve(self, run: Callable[[], Solution]) -> Solution:
         """Again and again, until no line that is left out is overloaded."""
-        while self.watch(self._overloaded(solution := run())):
-            pass
-        return solution
+        while True:
+            solution = run()
+            if not self.watch(self._overloaded(solution)):
+                return solution
 
     def learn(self, decision: Floats, outcomes: list[Outcome]) -> None:
         for outcome in outcomes[:MOST_NEW_INFLOWS]:
             self._add_inflow(outcome.dispatch.inflow_m3s)
 
     def watch(self, lines: set[int]) -> bool:
-        new, self.lines = sorted(lines - self.lines), self.lines | lines
+        """Keep these lines within their limits under every inflow. Says if any was new."""
+        new = sorted(lines - self.lines)
+        self.lines = self.lines | lines
         for number, stage in enumerate(self.stages):
             for line in new:
                 self._charge(number, stage.add_line(line))
@@ -133,17 +169,18 @@ class ColumnsAndRows(Master):
         return set().union(*(stage.overloaded(solution) for stage in self.stages))
 
     def _add_inflow(self, inflow: Floats) -> None:
+        is_reference = not self.stages
         stage = SecondStage(
-            self.programme, self.system, self.week, self.start, self.first, inflow, not self.stages
+            self.programme, self.system, self.week, self.start, self.first, inflow, is_reference
         )
         for line in sorted(self.lines):
             stage.add_line(line)
-        if self.stages:
+        if not is_reference:
             self._add_excess_row()
         self.stages.append(stage)
         self._charge(len(self.stages) - 1, stage.costs)
 
-    def _add_excess_row(self, constant: float = 0.0) -> np.ndarray:
+    def _add_excess_row(self, constant: float = 0.0) -> Integers:
         """Theta is at least this, plus what is added to the row, less the first inflow's cost."""
         row = self.programme.rows("excess cost", 1, (-1, self.theta), upper=-constant / self.unit)
         self._add_terms(row, self.stages[0].costs, -1)
@@ -162,10 +199,9 @@ class ColumnsAndRows(Master):
         for row in self.excess_rows:
             self._add_terms(row, costs, -1)
 
-    def _add_terms(self, row: np.ndarray, costs: list[Term], sign: int) -> None:
-        self.programme.add(
-            row, *((sign * np.asarray(price) / self.unit, columns) for price, columns in costs)
-        )
+    def _add_terms(self, row: Integers, costs: list[Term], sign: int) -> None:
+        for price, columns in costs:
+            self.programme.add(row, (sign * np.asarray(price) / self.unit, columns))
 
 
 class Benders(ColumnsAndRows):
@@ -179,14 +215,16 @@ class Benders(ColumnsAndRows):
         """After a first plan, the cuts come from the relaxation, where each costs far less."""
         relaxed = self._linear(limits)
         solution = self._rounded_plan(limits, relaxed)
-        yield solution[self.first.columns], relaxed.objective, solution.objective
-        cuts = -1
-        while cuts < len(self.excess_rows) and limits.seconds_left > limits.seconds / 2:
-            cuts, relaxed = len(self.excess_rows), self._linear(limits)
-            yield relaxed[self.first.columns], relaxed.objective, relaxed.objective
+        yield self._proposal(solution, relaxed.objective)
+        while limits.seconds_left > limits.seconds / 2:
+            cuts = len(self.excess_rows)
+            relaxed = self._linear(limits)
+            yield self._proposal(relaxed, relaxed.objective)
+            if len(self.excess_rows) == cuts:  # the relaxation has nothing more to teach
+                break
         while True:
             solution = self._mixed(limits.with_gap(limits.gap / 2), solution)
-            yield solution[self.first.columns], solution.bound, solution.objective
+            yield self._proposal(solution, solution.bound)
 
     def learn(self, decision: Floats, outcomes: list[Outcome]) -> None:
         worst, slope = outcomes[0].dispatch, outcomes[0].by_decision
@@ -206,9 +244,10 @@ class Average(ColumnsAndRows):
         for inflow in inflows[1:]:
             self._add_inflow(inflow)
 
-    def _add_excess_row(self, constant: float = 0.0) -> np.ndarray:
+    def _add_excess_row(self, constant: float = 0.0) -> Integers:
         return np.zeros(0, dtype=np.int64)  # no scenario is singled out as the worst
 
     def _charge(self, number: int, costs: list[Term]) -> None:
         weight = self.probabilities[number]
-        self.programme.charge(*((weight * np.asarray(price), columns) for price, columns in costs))
+        for price, columns in costs:
+            self.programme.charge((weight * np.asarray(price), columns))
