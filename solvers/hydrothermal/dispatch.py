@@ -18,8 +18,12 @@ from solvers.parts import column_of
 
 MOST_REPAIRS = 8
 LEAST_GAIN = 0.5  # of the gap, for another repair to be worth its time
+DEFAULT_GAP = 0.005
+SURPRISE_SHARE = 0.25  # of the gap: an inflow that costs so much more than expected is news
+SAME_MW = 1e-3  # a repair that moves no reserve by more has changed nothing
+# Of the gap that is left, for spare turbines. Their losses are estimates, and leave out reserves.
 ALLOWANCE_SHARES = (0.9, 0.45)
-SPARE_TIME_SHARE = 0.5
+SPARE_TIME_SHARE = 0.5  # the plan is sound already, so they may not use up the time that is left
 log = logging.getLogger("hedgewatt")
 
 
@@ -37,7 +41,7 @@ def plan(
     With a `likely` inflow, what is left of the gap is spent on turbine hours that pay under it.
     At the time limit, this returns the best plan that breaks no limit.
     """
-    search = Search(system, week, inflows, start, limits or Limits(gap=0.005))
+    search = Search(system, week, inflows, start, limits or Limits(gap=DEFAULT_GAP))
     kind = Benders if algorithm == "benders" else ColumnsAndRows
     master = kind(system, week, start, search.starts[0])
     with suppress(TimeLimitError):
@@ -62,8 +66,9 @@ def plan_expected(
     limits: Limits | None = None,
 ) -> Plan:
     """The least mean cost over inflows by [scenario, series, step]. It shows the first's dispatch."""
-    search = Search(system, week, inflows[0], start, limits or Limits(gap=0.005))
-    master, best = Average(system, week, start, inflows, probabilities), None
+    search = Search(system, week, inflows[0], start, limits or Limits(gap=DEFAULT_GAP))
+    master = Average(system, week, start, inflows, probabilities)
+    best = None
     with suppress(TimeLimitError):
         for decision, floor, cost in master.proposals(search.limits):
             if cost < search.lowest:
@@ -119,13 +124,16 @@ class Search:
         self.starts = (
             starting_inflows(system, week, inflows) if isinstance(inflows, InflowSet) else [inflows]
         )
-        self.bound, self.lowest, self.broken = -np.inf, np.inf, ""
-        self.best: tuple[Floats, Dispatch] | None = None
+        self.bound = -np.inf
+        self.lowest = np.inf  # the least worst cost of any whole commitment, sound or not
+        self.broken = ""  # a limit that the last unsound one breaks
+        self.best: tuple[Floats, Dispatch] | None = None  # a sound decision, and its worst case
         self.rounds: list[tuple[float, float, float]] = []
 
     def run(self, master: ColumnsAndRows) -> None:
         for decision, floor, expected in master.proposals(self.limits):
-            self.bound, news = max(self.bound, floor), []
+            self.bound = max(self.bound, floor)
+            news = []
             if decision is not None:
                 self.recourse.watch(master.lines)
                 news = self._surprises(decision, expected)
@@ -141,35 +149,43 @@ class Search:
         """Of the plans within the gap, move to one that does better when the rivers do not fail."""
         if self.best is None:
             return
-        worst = self.best[1]
-        # The plan is sound already, so this may not use up the time that is left.
+        _, worst = self.best
+        system, week, start = master.system, master.week, master.start
         limits = Limits(SPARE_TIME_SHARE * self.limits.seconds_left, self.limits.gap)
-        allowance = limits.gap * abs(worst.cost) - (worst.cost - self.bound)
-        setting = master.system, master.week, master.start
-        fillings = worthwhile_fillings(*setting, worst, likely)
-        # The losses are estimates, and leave out reserves, so each choice needs a test.
+        gap_allowed = limits.gap * abs(worst.cost)
+        gap_used = worst.cost - self.bound
+        fillings = worthwhile_fillings(system, week, start, worst, likely)
         for share in ALLOWANCE_SHARES:
-            chosen = affordable(fillings, share * allowance)
-            if not chosen or self._accepts(
-                master, paying_together(*setting, chosen, likely), limits
-            ):
+            chosen = affordable(fillings, share * (gap_allowed - gap_used))
+            if not chosen:
+                return
+            is_on = paying_together(system, week, start, chosen, likely)
+            if self._adopts(master, is_on, limits):
+                self.ends_round(self.bound)
                 return
 
-    def _accepts(self, master: ColumnsAndRows, is_on: Floats, limits: Limits) -> bool:
-        """Make it the plan, if it is within the gap and breaks no limit."""
+    def _adopts(self, master: ColumnsAndRows, is_on: Floats, limits: Limits) -> bool:
+        """Make this commitment the plan's, if it is within the gap and breaks no limit."""
         try:
             decision = master.with_commitment(limits, is_on)
         except InfeasibleError:
             return False
         self.recourse.watch(master.lines)
-        before = self.best, self.lowest
+        # It may cost more than the best so far, so that is set aside while it is tested.
+        kept_best, kept_lowest = self.best, self.lowest
         self.best, self.lowest = None, np.inf
         if news := self._surprises(decision, self.bound):
             self._repair(decision, news, limits)
-        if self.best and self.limits.is_closed(self.best[1].cost, self.bound):
-            return self.ends_round(self.bound)
-        self.best, self.lowest = before
+        if self._has_plan_within_gap():
+            return True
+        self.best, self.lowest = kept_best, kept_lowest
         return False
+
+    def _has_plan_within_gap(self) -> bool:
+        if self.best is None:
+            return False
+        _, worst = self.best
+        return self.limits.is_closed(worst.cost, self.bound)
 
     def ends_round(self, floor: float) -> bool:
         """Record both bounds, and say whether they have met."""
@@ -188,19 +204,22 @@ class Search:
             outcomes = [self.recourse.cost(decision, self.inflows)]
         worst = outcomes[0].dispatch
         if _is_whole(decision):
-            self.lowest = min(self.lowest, worst.cost)
-            if worst.broken:
-                self.broken = worst.broken[0]
-            elif self.best is None or worst.cost < self.best[1].cost:
-                self.best = decision, worst
+            self._keep_if_best(decision, worst)
         if not any(np.allclose(worst.inflow_m3s, old) for old in self.starts):
             self.starts.append(worst.inflow_m3s)  # later searches must not overlook it
-        closely = self.limits.with_gap(self.limits.gap / 4)
+        closely = self.limits.with_gap(SURPRISE_SHARE * self.limits.gap)
         return [
             outcome
             for outcome in outcomes
             if not closely.is_closed(outcome.dispatch.cost, expected)
         ]
+
+    def _keep_if_best(self, decision: Floats, worst: Dispatch) -> None:
+        self.lowest = min(self.lowest, worst.cost)
+        if worst.broken:
+            self.broken = worst.broken[0]
+        elif self.best is None or worst.cost < self.best[1].cost:
+            self.best = decision, worst
 
     def _repair(self, decision: Floats, news: list[Outcome], limits: Limits) -> None:
         """Buy reserve for one bad inflow after another. It gives a good plan long before the master."""
@@ -208,13 +227,15 @@ class Search:
             wider = decision
             for outcome in news:
                 wider = self.recourse.covering(wider, outcome.dispatch.inflow_m3s)
-            if np.allclose(wider, decision, atol=1e-3) or not limits.seconds_left:
+            if np.allclose(wider, decision, atol=SAME_MW) or not limits.seconds_left:
                 return
-            before, decision = news[0].dispatch.cost, wider
+            cost_before = news[0].dispatch.cost
+            decision = wider
             news = self._surprises(decision, self.bound)
             if not news or self.limits.is_closed(self.lowest, self.bound):
                 return
-            if self.best and before - news[0].dispatch.cost < LEAST_GAIN * (before - self.bound):
+            gain = cost_before - news[0].dispatch.cost
+            if self.best and gain < LEAST_GAIN * (cost_before - self.bound):
                 return  # reserve alone will not close the gap
 
 

@@ -30,10 +30,9 @@ def worthwhile_fillings(
     if not commitments:
         return []
     recourse = without_reserves(system, week, start)
-    unfilled, all_filled, *filled = (
-        whole_ranges(system, is_on, start)
-        for is_on in (worst.is_on, np.max(commitments, axis=0), *commitments)
-    )
+    unfilled = whole_ranges(system, worst.is_on, start)
+    all_filled = whole_ranges(system, np.max(commitments, axis=0), start)
+    filled = [whole_ranges(system, is_on, start) for is_on in commitments]
 
     def cost_changes(inflow: Floats) -> list[float]:
         if worst.is_on.size <= MOST_EXACT:
@@ -69,7 +68,8 @@ def paying_together(
     """Each pause was priced alone, but they share the same water. Later ones must still pay."""
     if chosen[0].size > MOST_EXACT:  # their slopes allow for that already
         return np.max(chosen, axis=0)
-    recourse, kept, least = without_reserves(system, week, start), chosen[0], np.inf
+    recourse = without_reserves(system, week, start)
+    kept, least = chosen[0], np.inf
     for is_on in chosen:
         wider = np.maximum(kept, is_on)
         cost = recourse.cost(whole_ranges(system, wider, start), likely).dispatch.cost
@@ -84,6 +84,7 @@ def _with_a_pause_filled(
     for number, (unit, before) in enumerate(zip(system.units, start.units, strict=True)):
         if unit.reservoir is None:
             continue
+        # With a running step added at each end, every pause has a stop and a start.
         edges = np.flatnonzero(np.diff(np.r_[1, is_on[number], 1]))
         for first, end in edges.reshape(-1, 2):
             filled = is_on.astype(float)
