@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.arrays import Floats
 from solvers.highs import solve
-from solvers.hydrothermal.first_stage import FirstStage
+from solvers.hydrothermal.first_stage import FirstStage, hourly_cost_at_minimum
 from solvers.hydrothermal.plant import Dispatch, Start, System, Week
 from solvers.hydrothermal.second_stage import SecondStage
 from solvers.parts import column_of
@@ -18,8 +18,7 @@ def relaxed_course(system: System, weeks: Week, inflow: Floats, start: Start) ->
     units = tuple(replace(unit, **free) for unit in system.units)  # type: ignore[arg-type]
     programme, shape = Programme(), (len(units), len(weeks.hours))
     least, most = column_of(units, "min_mw"), column_of(units, "max_mw")
-    running = column_of(units, "cost_per_hour") + column_of(units, "cost_per_mwh") * least
-    on = programme.variables("on", shape, upper=1, cost=running * weeks.hours)
+    on = programme.variables("on", shape, upper=1, cost=hourly_cost_at_minimum(units) * weeks.hours)
     output = programme.variables("output", shape)
     programme.rows("capacity", shape, (1, output), (least - most, on), upper=0)
     first = FirstStage(np.array([on] * 3 + [output] * 3))  # only `on` and `output` are read

@@ -1,19 +1,24 @@
 """What is decided before the week, (1): commitment, and the range that reserves allow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Integers
+from solvers.arrays import Floats, Integers
 from solvers.commitment import Commitment, add_commitment, keeping_times
-from solvers.hydrothermal.plant import Start, System, Week
+from solvers.hydrothermal.plant import Start, System, Unit, Week
 from solvers.parts import column_of
 from solvers.programme import Programme, Term
+
+# The layers of a first stage. Output counts from the minimum, and the reserves from the output.
+LAYERS = ("on", "start", "stop", "output", "down", "up")
+RESERVES = slice(LAYERS.index("down"), None)
 
 
 @dataclass(frozen=True)
 class FirstStage:
-    """Columns by [on, start, stop, output above the minimum, room below it or room above it; unit; step]."""
+    """Columns by [one of `LAYERS`, unit, step]. A decision is their values."""
 
     columns: Integers
 
@@ -23,17 +28,25 @@ class FirstStage:
 
     def costs(self, system: System, week: Week) -> list[Term]:
         """(1a), with the no-load cost that (10) drops."""
-        units, (on, start, stop, _, down, up) = system.units, self.columns
-        running = column_of(units, "cost_per_hour") + column_of(units, "cost_per_mwh") * column_of(
-            units, "min_mw"
-        )
+        units = system.units
+        on, start, stop, _, down, up = self.columns
         # The schedule sits at whichever end of its range makes the reserve cheaper.
-        reserve = (
-            np.minimum(column_of(units, "reserve_up_cost"), column_of(units, "reserve_down_cost"))
-            * week.hours
-        )
-        switching = (column_of(units, "start_cost"), start), (column_of(units, "stop_cost"), stop)
-        return [(running * week.hours, on), *switching, (reserve, down), (reserve, up)]
+        up_cost = column_of(units, "reserve_up_cost")
+        down_cost = column_of(units, "reserve_down_cost")
+        reserve_cost = np.minimum(up_cost, down_cost) * week.hours
+        return [
+            (hourly_cost_at_minimum(units) * week.hours, on),
+            (column_of(units, "start_cost"), start),
+            (column_of(units, "stop_cost"), stop),
+            (reserve_cost, down),
+            (reserve_cost, up),
+        ]
+
+
+def hourly_cost_at_minimum(units: Sequence[Unit]) -> Floats:
+    """By [unit, 1]."""
+    output_cost = column_of(units, "cost_per_mwh") * column_of(units, "min_mw")
+    return column_of(units, "cost_per_hour") + output_cost
 
 
 def add_first_stage(programme: Programme, system: System, week: Week, start: Start) -> FirstStage:

@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.arrays import Floats
 from solvers.highs import PRIMAL, Solution, solve
-from solvers.hydrothermal.first_stage import FirstStage
+from solvers.hydrothermal.first_stage import LAYERS, RESERVES, FirstStage
 from solvers.hydrothermal.inflows import InflowSet
 from solvers.hydrothermal.plant import Dispatch, Start, System, Week
 from solvers.hydrothermal.second_stage import EMERGENCY_FACTOR, SecondStage
@@ -29,27 +29,22 @@ class Outcome:
 class Recourse:
     def __init__(self, system: System, week: Week, start: Start) -> None:
         self.programme = programme = Programme()
-        self.first = FirstStage(
-            programme.variables("first stage", (6, len(system.units), len(week.hours)))
-        )
-        self.stage = SecondStage(
-            programme,
-            system,
-            week,
-            start,
-            self.first,
-            np.zeros((len(system.series), len(week.hours))),
-        )
+        steps = len(week.hours)
+        # These and the inflow are fixed anew for each solve.
+        columns = programme.variables("first stage", (len(LAYERS), len(system.units), steps))
+        self.first = FirstStage(columns)
+        no_inflow = np.zeros((len(system.series), steps))
+        self.stage = SecondStage(programme, system, week, start, self.first, no_inflow)
         programme.charge(*self.first.costs(system, week), *self.stage.costs)
         # A relaxed or a given commitment may have ranges that are out of a unit's reach.
         self.strayed = programme.variables(
             "strayed",
-            self.first.columns[4:].shape,
+            columns[RESERVES].shape,
             cost=EMERGENCY_FACTOR * system.shed_price * week.hours,
         )
-        below, above = (dict(programme.row_blocks)[name] for name in ("down reserve", "up reserve"))
-        programme.add(below, (1, self.strayed[0]))
-        programme.add(above, (-1, self.strayed[1]))
+        rows = dict(programme.row_blocks)
+        programme.add(rows["down reserve"], (1, self.strayed[0]))
+        programme.add(rows["up reserve"], (-1, self.strayed[1]))
         self.lines: set[int] = set()
 
     def cost(self, decision: Floats, inflow: Floats) -> Outcome:
@@ -89,10 +84,11 @@ class Recourse:
 
     def covering(self, decision: Floats, inflow: Floats) -> Floats:
         """The same decision, with whatever further reserve pays for itself under this inflow."""
-        self.cost(decision, inflow)
-        (on, _, _, output, *_), reserves = decision, self.first.columns[4:]
+        self.cost(decision, inflow)  # fixes both in the programme
+        on, _, _, output, _, _ = decision
         room = (column_of(self.stage.system.units, "max_mw") - self.stage.least) * on
-        self.programme.upper[reserves] = np.maximum(decision[4:], [output, room - output])
+        widest = np.maximum(decision[RESERVES], [output, room - output])
+        self.programme.upper[self.first.columns[RESERVES]] = widest
         return solve(self.programme)[self.first.columns]
 
     def watch(self, lines: set[int]) -> None:
