@@ -17,6 +17,8 @@ from solvers.programme import Programme, typical_size
 
 MOST_TURNS = 20
 NEGLIGIBLE = 1e-7  # of a typical cost: the solver's own tolerance
+LEAST_WORTH = 1e-3  # MW per m3/s, so that water that passes no turbine still counts
+LEAST_EMPHASIS = 0.01  # so that no inflow is left to chance
 
 
 @dataclass(frozen=True)
@@ -129,18 +131,12 @@ def _optimal_face(programme: Programme, solution: Solution) -> Programme:
 
 def starting_inflows(system: System, week: Week, inflows: InflowSet) -> list[Floats]:
     """The driest overall, first; then the driest for each series, early on, and late."""
-    worth = np.array(
-        [
-            1e-3 + productivity(n, system.reservoirs, system.units)
-            for n in range(len(system.reservoirs))
-        ]
-    )
-    usual = np.outer(worth @ system.inflow_share, week.hours)
+    reservoirs = system.reservoirs
+    mw_per_m3s = [productivity(n, reservoirs, system.units) for n in range(len(reservoirs))]
+    worth = LEAST_WORTH + np.array(mw_per_m3s)
+    usual = np.outer(worth @ system.inflow_share, week.hours)  # [series, step]
+    each_series = LEAST_EMPHASIS + np.eye(len(usual))[..., None]
     progress = np.linspace(0, 1, len(week.hours))
-    emphases = [
-        np.ones((1, 1)),
-        *(0.01 + np.eye(len(usual))[..., None]),
-        1.01 - progress,
-        0.01 + progress,
-    ]
-    return [inflows.driest(usual * emphasis) for emphasis in emphases]
+    early = LEAST_EMPHASIS + 1 - progress
+    late = LEAST_EMPHASIS + progress
+    return [inflows.driest(usual * emphasis) for emphasis in (1.0, *each_series, early, late)]
