@@ -6,7 +6,7 @@ from solvers.arrays import Floats, Integers
 from solvers.commitment import add_ramps
 from solvers.highs import Solution
 from solvers.hydrothermal.first_stage import FirstStage
-from solvers.hydrothermal.plant import MM3_PER_HOUR, Dispatch, Market, Start, System, Week
+from solvers.hydrothermal.plant import MM3_PER_HOUR, Dispatch, Market, Start, System, Unit, Week
 from solvers.hydrothermal.topology import flow_factors, needed_flow
 from solvers.parts import column_of
 from solvers.programme import Programme, Term, at_first_step, shifted
@@ -38,6 +38,7 @@ class SecondStage:
         self.factors = flow_factors(system.lines, len(system.load_share))
         self.inflow = programme.variables("inflow", inflow.shape, inflow, inflow)
         self._add_units(is_reference)
+        self._add_ramps()
         self._add_curves()
         self._add_balance()
         self._add_reservoirs()
@@ -74,9 +75,12 @@ class SecondStage:
             programme.rows(
                 "up reserve", output.shape, (1, self.above), (-1, output), (-1, up), upper=0
             )
-        for number, (unit, before) in enumerate(
-            zip(units, self.start.units, strict=True)
-        ):  # (2b), (2c)
+
+    def _add_ramps(self) -> None:
+        """(2b), (2c)"""
+        programme, hours = self.programme, self.week.hours
+        units = zip(self.system.units, self.start.units, strict=True)
+        for number, (unit, before) in enumerate(units):
             limits = (unit.min_mw, unit.max_mw)
             ramps = (unit.ramp_up_mw_per_hour * hours, unit.ramp_down_mw_per_hour * hours)
             add_ramps(
@@ -84,44 +88,34 @@ class SecondStage:
             )
 
     def _add_curves(self) -> None:
-        programme, steps = self.programme, len(self.week.hours)
-        is_hydro = np.array([unit.reservoir is not None for unit in self.system.units])[:, None]
-        self.flow = programme.variables(
-            "turbine flow", self.on.shape, upper=np.where(is_hydro, np.inf, 0)
-        )
-        for unit, above, on, flow in zip(
-            self.system.units, self.above, self.on, self.flow, strict=True
-        ):
-            slope, intercept = np.array(unit.curve).reshape(-1, 2, 1).transpose(1, 0, 2)
-            shape = len(slope), steps
-            if unit.reservoir is not None:  # (2h), (2j)
-                programme.rows(
-                    "performance",
-                    shape,
-                    (1, above),
-                    (unit.min_mw - intercept, on),
-                    (-slope, flow),
-                    upper=0,
-                )
-                most = min(
-                    unit.max_flow_m3s,
-                    max(unit.min_flow_m3s, ((unit.max_mw - intercept) / slope).max()),
-                )
-                programme.rows("greatest flow", steps, (1, flow), (-most, on), upper=0)
-                if unit.min_flow_m3s:
-                    programme.rows(
-                        "least flow", steps, (1, flow), (-unit.min_flow_m3s, on), lower=0
-                    )
+        units = self.system.units
+        is_hydro = np.array([unit.reservoir is not None for unit in units])
+        most_m3s = np.where(is_hydro[:, None], np.inf, 0)
+        self.flow = self.programme.variables("turbine flow", self.on.shape, upper=most_m3s)
+        for unit, above, on, flow in zip(units, self.above, self.on, self.flow, strict=True):
+            if unit.reservoir is not None:
+                self._add_turbine(unit, above, on, flow)
             elif unit.curve:
-                fuel = self._priced("fuel", steps, self.week.hours)
-                programme.rows(
-                    "fuel",
-                    shape,
-                    (1, fuel),
-                    (-slope, above),
-                    (-slope * unit.min_mw - intercept, on),
-                    lower=0,
-                )
+                self._add_fuel(unit, above, on)
+
+    def _add_turbine(self, unit: Unit, above: Integers, on: Integers, flow: Integers) -> None:
+        """(2h), (2j)"""
+        programme, steps = self.programme, len(self.week.hours)
+        slope, intercept = _lines_of(unit)
+        terms = (1, above), (unit.min_mw - intercept, on), (-slope, flow)
+        programme.rows("performance", (len(slope), steps), *terms, upper=0)
+        full_load_m3s = ((unit.max_mw - intercept) / slope).max()
+        most_m3s = min(unit.max_flow_m3s, max(unit.min_flow_m3s, full_load_m3s))
+        programme.rows("greatest flow", steps, (1, flow), (-most_m3s, on), upper=0)
+        if unit.min_flow_m3s:
+            programme.rows("least flow", steps, (1, flow), (-unit.min_flow_m3s, on), lower=0)
+
+    def _add_fuel(self, unit: Unit, above: Integers, on: Integers) -> None:
+        steps = len(self.week.hours)
+        slope, intercept = _lines_of(unit)
+        fuel = self._priced("fuel", steps, self.week.hours)
+        terms = (1, fuel), (-slope, above), (-slope * unit.min_mw - intercept, on)
+        self.programme.rows("fuel", (len(slope), steps), *terms, lower=0)
 
     def _add_balance(self) -> None:
         system, load, hours = self.system, self.week.load_mw, self.week.hours
@@ -156,30 +150,32 @@ class SecondStage:
             (-system.inflow_share.T[..., None], self.inflow[:, None]),
         )
         rows = programme.equal("water balance", shape, *terms, to=known)
-        mw_each = sum(
-            max(slope for slope, _ in unit.curve)
-            for unit in system.units
-            if unit.reservoir is not None
-        )
-        for number, reservoir in enumerate(reservoirs):
+        self._add_releases(rows)
+
+    def _add_releases(self, balances: Integers) -> None:
+        """Water leaves each reservoir's balance, and after its journey joins the next one's."""
+        programme, system = self.programme, self.system
+        # Missing water is priced as if it passed every turbine, so that it never replaces shedding.
+        turbines = [unit for unit in system.units if unit.reservoir is not None]
+        best_slopes = [max(slope for slope, _ in unit.curve) for unit in turbines]
+        mw_per_m3s = max(sum(best_slopes), 1)
+        for number, reservoir in enumerate(system.reservoirs):
             own = [row for row, unit in enumerate(system.units) if unit.reservoir == number]
             released = np.vstack([self.flow[own], self.spill[number]])
             self.released.append(released)
             if reservoir.min_release_m3s:
-                price = RELEASE_FACTOR * system.shed_price * max(mw_each, 1) * self.week.hours
-                terms_of_release = (1, released), (1, self._priced("unreleased", shape[1], price))
-                programme.rows(
-                    "least release", shape[1], *terms_of_release, lower=reservoir.min_release_m3s
-                )
-            programme.add(
-                rows[number],
-                (1, released),
-                (-1, self._emergency(f"reservoir {reservoir.name} runs dry", max(mw_each, 1))),
-            )
+                self._add_least_release(released, reservoir.min_release_m3s, mw_per_m3s)
+            missing = self._emergency(f"reservoir {reservoir.name} runs dry", mw_per_m3s)
+            programme.add(balances[number], (1, released), (-1, missing))
             if reservoir.downstream is not None:
-                programme.add(
-                    rows[reservoir.downstream], (-1, shifted(released, reservoir.travel_steps))
-                )
+                arrived = shifted(released, reservoir.travel_steps)
+                programme.add(balances[reservoir.downstream], (-1, arrived))
+
+    def _add_least_release(self, released: Integers, least_m3s: float, mw_per_m3s: float) -> None:
+        hours = self.week.hours
+        price = RELEASE_FACTOR * self.system.shed_price * mw_per_m3s * hours
+        terms = (1, released), (1, self._priced("unreleased", len(hours), price))
+        self.programme.rows("least release", len(hours), *terms, lower=least_m3s)
 
     def _arriving(self) -> Floats:
         """The water that was released before the week, by [reservoir that it reaches, step]."""
@@ -275,3 +271,9 @@ class SecondStage:
             solution[self.sold],
             float(self.values @ solution[self.gained]),
         )
+
+
+def _lines_of(unit: Unit) -> tuple[Floats, Floats]:
+    """Its curve's slopes and intercepts, each by [line, 1]."""
+    slopes, intercepts = np.array(unit.curve).T
+    return slopes[:, None], intercepts[:, None]
