@@ -23,34 +23,35 @@ def audit(
         *_broken_units(system, week, dispatch, start),
         *_broken_water(system, week, dispatch, start),
     ]
-    for number, unit in enumerate(system.units) if reserved else ():
-        (low, high), is_on = (ends[number] for ends in reserved or ()), dispatch.is_on[number]
-        found += outside(f"{unit.name}'s output", dispatch.power_mw[number], low, high, SLACK)
-        found += outside(
-            f"{unit.name}'s reserve",
-            np.r_[low, high],
-            np.tile(unit.min_mw * is_on, 2),
-            np.tile(unit.max_mw * is_on, 2),
-            SLACK,
-        )
+    if reserved:
+        found += _broken_reserves(system, dispatch, *reserved)
+    found += _broken_network(system, week, dispatch)
+    return found
+
+
+def _broken_reserves(
+    system: System, dispatch: Dispatch, lowest_mw: Floats, highest_mw: Floats
+) -> Iterator[str]:
+    for unit, is_on, power, low, high in zip(
+        system.units, dispatch.is_on, dispatch.power_mw, lowest_mw, highest_mw, strict=True
+    ):
+        yield from outside(f"{unit.name}'s output", power, low, high, SLACK)
+        least, most = np.tile(unit.min_mw * is_on, 2), np.tile(unit.max_mw * is_on, 2)
+        yield from outside(f"{unit.name}'s reserve", np.r_[low, high], least, most, SLACK)
+
+
+def _broken_network(system: System, week: Week, dispatch: Dispatch) -> Iterator[str]:
     loads = np.outer(system.load_share, week.load_mw).clip(min=0)
     for shed, load in zip(_shed_by_bus(system, dispatch), loads, strict=True):
-        found += outside("the load shed", shed, 0, load, SLACK)
+        yield from outside("the load shed", shed, 0, load, SLACK)
     market = system.market or Market(max_sell_mw=0, max_buy_mw=0)
     sold = np.broadcast_to(dispatch.sold_mw, week.hours.shape)
-    found += outside("the sale", sold, -market.max_buy_mw, market.max_sell_mw, SLACK)
-    found += outside(
-        "the supply",
-        dispatch.power_mw.sum(axis=0) + dispatch.shed_mw - sold,
-        week.load_mw,
-        week.load_mw,
-        SLACK,
-    )
-    for name, flow, most in zip(
-        system.lines.names, line_flows(system, week, dispatch), system.lines.max_mw, strict=True
-    ):
-        found += outside(f"the flow on line {name}", flow, -most, most, SLACK)
-    return found
+    yield from outside("the sale", sold, -market.max_buy_mw, market.max_sell_mw, SLACK)
+    supply = dispatch.power_mw.sum(axis=0) + dispatch.shed_mw - sold
+    yield from outside("the supply", supply, week.load_mw, week.load_mw, SLACK)
+    flows = line_flows(system, week, dispatch)
+    for name, flow, most in zip(system.lines.names, flows, system.lines.max_mw, strict=True):
+        yield from outside(f"the flow on line {name}", flow, -most, most, SLACK)
 
 
 def _shed_by_bus(system: System, dispatch: Dispatch) -> Floats:
