@@ -25,9 +25,11 @@ WITHOUT_HEURISTICS: dict[str, Any] = {
 }
 # A known day's tree is shallow, and trying each branch before trusting it costs more than it saves.
 SHALLOW_SEARCH = WITHOUT_HEURISTICS | {"mip_pscost_minreliable": 0}
+DUAL: dict[str, Any] = {"simplex_strategy": 1}
 PRIMAL: dict[str, Any] = {"simplex_strategy": 4}
 INTERIOR: dict[str, Any] = {"solver": "ipx"}
-CAUTIOUS: dict[str, Any] = {"presolve": "off", "solver": "choose", "simplex_strategy": 1}
+CAUTIOUS: dict[str, Any] = {"presolve": "off", "solver": "choose"} | DUAL
+CONFLICT_SECONDS = 20.0
 
 
 @dataclass(frozen=True)
@@ -75,27 +77,33 @@ def solve(
     limits = limits or Limits(np.inf)
     scale = typical_size(programme.cost)  # HiGHS's tolerances are absolute
     highs, is_integer = load(programme, fixed, relax, scale)
-    if is_integer.any() and start is not None:
+    is_mixed = bool(is_integer.any())
+    if not is_mixed:
+        _restore_basis(highs, programme)
+    elif start is not None:
         columns = np.flatnonzero(is_integer[: len(start.values)]).astype(np.int32)
         _check(highs.setSolution(len(columns), columns, start.values[columns]), "take a start")
-    elif not is_integer.any():
-        _restore_basis(highs, programme)
     status = _run(highs, limits, options)
     if status not in (Status.kOptimal, Status.kTimeLimit):
         # Presolve has called feasible models infeasible.
         highs.clearSolver()
         status = _run(highs, limits, options | CAUTIOUS)
-    _require_solution(highs, status, limits, bool(is_integer.any()))
-    if not is_integer.any():
+    _require_solution(highs, status, limits, is_mixed)
+    if not is_mixed:
         programme.basis = highs.getBasis()
 
     found, info = highs.getSolution(), highs.getInfo()
     values = np.array(found.col_value)
     values[is_integer] = values[is_integer].round()
     objective = info.objective_function_value * scale
-    bound = min(info.mip_dual_bound * scale, objective) if is_integer.any() else objective
-    duals = np.array(found.col_dual) * scale, np.array(found.row_dual) * scale
-    return Solution(values + 0.0, objective, bound, status == Status.kOptimal, *duals)
+    return Solution(
+        values=values + 0.0,  # no negative zeros
+        objective=objective,
+        bound=min(info.mip_dual_bound * scale, objective) if is_mixed else objective,
+        is_optimal=status == Status.kOptimal,
+        reduced_costs=np.array(found.col_dual) * scale,
+        duals=np.array(found.row_dual) * scale,
+    )
 
 
 def extremes(programme: Programme, columns: Integers) -> tuple[Floats, Floats]:
@@ -106,14 +114,11 @@ def extremes(programme: Programme, columns: Integers) -> tuple[Floats, Floats]:
     for side, sign in enumerate((1.0, -1.0)):
         for place, column in enumerate(columns.ravel().tolist()):
             _check(highs.changeColCost(column, sign), "change a cost")
-            if (
-                highs.run() == highspy.HighsStatus.kError
-                or highs.getModelStatus() != Status.kOptimal
-            ):
+            is_error = highs.run() == highspy.HighsStatus.kError
+            if is_error or highs.getModelStatus() != Status.kOptimal:
                 highs.clearSolver()
-                _require_solution(
-                    highs, _run(highs, Limits(np.inf), {"simplex_strategy": 1}), Limits(), False
-                )
+                status = _run(highs, Limits(np.inf), DUAL)
+                _require_solution(highs, status, Limits(), is_mixed=False)
             found[side, place] = sign * highs.getObjectiveValue()
             _check(highs.changeColCost(column, 0.0), "change a cost")
     return found[0].reshape(columns.shape), found[1].reshape(columns.shape)
@@ -133,16 +138,20 @@ def load(
     # All instances share one pool of threads, and run() fails if one asks for another size.
     _set(highs, {"output_flag": False, "threads": 1})
     status = highs.passModel(
-        *(
-            len(lower),
-            matrix.shape[0],
-            matrix.nnz,
-            1,
-            1,
-            programme.offset / scale,
-        ),  # by column, minimise
-        *(programme.cost / scale, lower, upper, programme.row_lower, programme.row_upper),
-        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+        len(lower),
+        matrix.shape[0],
+        matrix.nnz,
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMinimize),
+        programme.offset / scale,
+        programme.cost / scale,
+        lower,
+        upper,
+        programme.row_lower,
+        programme.row_upper,
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data,
         is_integer.astype(np.int32),
     )
     _check(status, "take the model; look for a huge number in the plant")
@@ -166,7 +175,7 @@ def named_model(programme: Programme) -> highspy.Highs:
 def conflict(programme: Programme) -> list[tuple[str, tuple[int, ...]]]:
     """Rows of the relaxation that cannot hold together, as (block, place). Empty if none is found."""
     highs, _ = load(programme, relax=True)
-    _run(highs, Limits(20), {"iis_strategy": 6, "iis_time_limit": 20.0})
+    _run(highs, Limits(CONFLICT_SECONDS), {"iis_strategy": 6, "iis_time_limit": CONFLICT_SECONDS})
     status, found = highs.getIis()
     rows = [] if status == highspy.HighsStatus.kError else found.row_index_
     return [
@@ -191,10 +200,8 @@ def _require_solution(highs: highspy.Highs, status: Status, limits: Limits, is_m
     if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
         raise InfeasibleError("no plan meets every limit")
     if status == Status.kTimeLimit:
-        if (
-            not is_mixed
-            or highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible
-        ):
+        is_feasible = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+        if not (is_mixed and is_feasible):
             raise TimeLimitError(
                 f"no plan was found in {limits.seconds:g} s. Raise [solver] time_limit"
             )
