@@ -103,7 +103,9 @@ def add_ramps(
     It may start at, and stop from, the greater of its minimum and one step's ramp.
     """
     on, start, stop = commitment.on[group], commitment.start[group], commitment.stop[group]
-    (least, most), (up, down) = limits, ramps
+    least, most = limits
+    up, down = ramps
+    # The output before the horizon is a constant, so it goes into the first step's limits.
     rise, fall = np.zeros((2, len(on)))
     if before.is_on and before.power is None:
         rise[0] = np.inf
@@ -130,7 +132,8 @@ def assign(counts: Floats, statuses: Sequence[Status]) -> Flags:
     steps = []
     for count in counts.round():
         while sum(is_on) != count:
-            unit = next(each for each in queue if is_on[each] == (sum(is_on) > count))
+            is_stop = sum(is_on) > count
+            unit = next(each for each in queue if is_on[each] == is_stop)
             is_on[unit] = not is_on[unit]
             queue.append(queue.pop(queue.index(unit)))
         steps.append(list(is_on))
@@ -144,11 +147,15 @@ def keeping_times(wanted: Flags, unit: Committed, before: Status, hours: Floats)
     lasted = before.hours
     steps = []
     for step, length in enumerate(hours):
-        rest = (elapsed >= elapsed[step]) & (
-            elapsed - elapsed[step] < max(unit.min_down_hours, length) - SLACK_HOURS
-        )
-        is_free = lasted >= (unit.min_up_hours if is_on else unit.min_down_hours) - SLACK_HOURS
-        if is_free and (not wanted[rest].any() if is_on else wanted[step]):
+        if is_on:
+            rest_hours = max(unit.min_down_hours, length)
+            would_rest = elapsed[step:] - elapsed[step] < rest_hours - SLACK_HOURS
+            may_switch = lasted >= unit.min_up_hours - SLACK_HOURS
+            wants_to = not wanted[step:][would_rest].any()
+        else:
+            may_switch = lasted >= unit.min_down_hours - SLACK_HOURS
+            wants_to = wanted[step]
+        if may_switch and wants_to:
             is_on, lasted = not is_on, 0.0
         lasted += length
         steps.append(is_on)
