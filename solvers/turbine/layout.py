@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from solvers.arrays import Floats, Integers
+from solvers.arrays import Flags, Floats, Integers
 from solvers.turbine.kernel import Outlook, Table
 from solvers.turbine.plant import Conditions, Turbine
 
 # Bridging a short gap with padding is cheaper than starting a new lane.
 LONGEST_PADDING = 8
 SPILL_SHARE = 0.1  # of a shortage's price: never worth it, but better than a blackout
+# Places in a case of `Outlook`.
+LOW_POWER, HIGH_POWER, BUY, SELL = 0, 1, 4, 5
 
 
 def lay_out_table(turbine: Turbine) -> tuple[Table, Integers]:
@@ -64,26 +66,14 @@ def lay_out_outlook(
     steps = np.shape(high.hours)[-1]
     spikes = np.zeros((2, steps)) if spikes_kw is None else np.array(spikes_kw, dtype=float)
     rows = [np.broadcast_to(each, (len(np.atleast_2d(each)), steps)) for each in (*given, spikes)]
-    opens = np.r_[True, np.any([(own[:, 1:] != own[:, :-1]).any(axis=0) for own in rows], axis=0)]
+    opens = _opens_stretch(rows)
     *demands, buy, sell, fuel_price, hours, spikes = (own[:, opens] for own in rows)
     weight = (np.ones(1) if probabilities is None else probabilities)[:, None] * hours
     prices = (buy, sell, fuel_price, fuel_price / turbine.boiler_efficiency)
-    cases = np.array(
-        np.broadcast_arrays(*demands, *(price * weight for price in prices)), dtype=float
-    )
-    penalty = (
-        high.shortage_price * weight if min(turbine.import_kw, turbine.export_kw) < np.inf else 0
-    )
-    # Each limit is one more scenario, with a kink where the limit lies. No spike may cross it.
-    limited = [cases]
-    if turbine.import_kw < np.inf:
-        limited.append(
-            _kink(cases, cases[1] + spikes[0] - turbine.import_kw, penalty - cases[4], 0)
-        )
-    if turbine.export_kw < np.inf:
-        refund = cases[5] + (0 if may_spill else SPILL_SHARE * penalty)
-        limited.append(_kink(cases, cases[0] - spikes[0] + turbine.export_kw, 0, -refund))
-    cases = np.concatenate(limited, axis=1) if limited[1:] else cases
+    weighted = [price * weight for price in prices]
+    cases = np.array(np.broadcast_arrays(*demands, *weighted), dtype=float)
+    if min(turbine.import_kw, turbine.export_kw) < np.inf:
+        cases = _with_limits(turbine, cases, spikes[0], high.shortage_price * weight, may_spill)
     if not (np.isfinite(cases).all() and np.isfinite(spikes).all()):
         raise ValueError("demands, prices and spikes must all be finite")
     return Outlook(
@@ -91,9 +81,30 @@ def lay_out_outlook(
     )
 
 
+def _opens_stretch(rows: list[Floats]) -> Flags:
+    """By step: whether anything differs from the step before, in any scenario."""
+    changes = [(own[:, 1:] != own[:, :-1]).any(axis=0) for own in rows]
+    return np.r_[True, np.any(changes, axis=0)]
+
+
+def _with_limits(
+    turbine: Turbine, cases: Floats, spike_kw: Floats, penalty: Floats, may_spill: bool
+) -> Floats:
+    """Each limit is one more scenario, with a kink where the limit lies. No spike may cross it."""
+    limited = [cases]
+    if turbine.import_kw < np.inf:
+        least_kw = cases[HIGH_POWER] + spike_kw - turbine.import_kw
+        limited.append(_kink(cases, least_kw, buy=penalty - cases[BUY], sell=0))
+    if turbine.export_kw < np.inf:
+        most_kw = cases[LOW_POWER] - spike_kw + turbine.export_kw
+        refund = cases[SELL] + (0 if may_spill else SPILL_SHARE * penalty)
+        limited.append(_kink(cases, most_kw, buy=0, sell=-refund))
+    return np.concatenate(limited, axis=1)
+
+
 def _kink(cases: Floats, power_kw: Floats, buy: Floats | float, sell: Floats | float) -> Floats:
     """Cases that cost only what the turbine's output lies under or over `power_kw`."""
     added = np.zeros(cases.shape)
-    added[0] = added[1] = power_kw
-    added[4], added[5] = buy, sell
+    added[LOW_POWER] = added[HIGH_POWER] = power_kw
+    added[BUY], added[SELL] = buy, sell
     return added
