@@ -14,6 +14,7 @@ from solvers.parts import values_of
 
 LEVELS, LEVELS_WITH_PEAK = 65, 33
 PEAKS, CAPS = 12, 40
+LEAST_CAP_RISE = 1e-3  # of the room above the cap so far
 DISCOUNT_PER_HOUR = 1e-6
 MISSING_FACTOR = 10  # ending under `final_kwh` costs so many times the dearest energy
 END_SHARE = 0.99  # of its worth, for energy left at the sweep's end: better to use it
@@ -21,6 +22,7 @@ RARE = 1e-3  # the weight of a node in which a level has no effect
 TIE = 1e-9
 HIGH_LOAD = 0.95  # a quantile
 ALIKE_FACTOR = 1.25  # between the hours that stores take to fill
+HOLD = Levels._fields.index("hold_kwh")
 
 
 @dataclass(frozen=True)
@@ -58,21 +60,18 @@ def policy(
         levels = store.min_kwh + shares * (store.capacity_kwh - store.min_kwh)
         if supply.is_read_finely:
             # Within a step the store may reach `hold_kwh` early, and the cap then still draws on it.
-            over_kw = (np.quantile(days_kw, HIGH_LOAD, axis=0) - lowest_cap_kw).clip(
-                0, store.out_kw
-            )
-            levels[1] = np.minimum(
-                levels[1] + over_kw * course.hours[steps] / one_way, store.capacity_kwh
-            )
+            high_load_kw = np.quantile(days_kw, HIGH_LOAD, axis=0)
+            over_kw = (high_load_kw - lowest_cap_kw).clip(0, store.out_kw)
+            spare_kwh = over_kw * course.hours[steps] / one_way
+            levels[HOLD] = np.minimum(levels[HOLD] + spare_kwh, store.capacity_kwh)
         by_store.append(np.maximum(levels, _on_the_way_to_final(store, course.hours[steps])))
     return Levels(*np.stack(by_store, axis=1)), cap_kw
 
 
 def alike(stores: Sequence[Store]) -> list[list[int]]:
     """The stores in groups that can share a sweep, the slowest first."""
-    hours = (values_of(stores, "capacity_kwh") - values_of(stores, "min_kwh")) / values_of(
-        stores, "max_kw"
-    )
+    usable_kwh = values_of(stores, "capacity_kwh") - values_of(stores, "min_kwh")
+    hours = usable_kwh / values_of(stores, "max_kw")
     groups: list[list[int]] = []
     for number in np.argsort(-hours, kind="stable").tolist():
         is_plain = groups and all(is_plain_store(stores[n]) for n in (groups[-1][0], number))
@@ -141,23 +140,17 @@ class Values:
         place = np.interp(peaks_kw, self.peaks_kw, np.arange(len(self.peaks_kw)))
         lower, upper = np.floor(place).astype(int), np.ceil(place).astype(int)
         share = (place - lower)[:, None, None]
-        return (1 - share) * self.following[steps, :, lower] + share * self.following[
-            steps, :, upper
-        ]
+        below, above = self.following[steps, :, lower], self.following[steps, :, upper]
+        return (1 - share) * below + share * above
 
     def shares(self, steps: np.ndarray, caps_kw: Floats, one_way: float) -> Floats:
         """By [one of the four levels, pair]: the share of the range at which a trade stops paying."""
         setting, course = self.setting, self.course
         costs, nodes_kw = self._at_peaks(steps, caps_kw), self._nodes_kw[steps]
         is_short = nodes_kw > 0
-        usual, short, ample = (
-            np.einsum("pn,pnl->pl", weights / weights.sum(axis=1, keepdims=True), costs)
-            for weights in (
-                SHARES * (1 + 0 * nodes_kw),
-                SHARES * (is_short + RARE),
-                SHARES * (~is_short + RARE),
-            )
-        )
+        usual = _mean_over_nodes(costs, np.tile(SHARES, (len(steps), 1)))
+        short = _mean_over_nodes(costs, SHARES * (is_short + RARE))
+        ample = _mean_over_nodes(costs, SHARES * (~is_short + RARE))
         buy, sell = course.buy[steps], course.sell[steps].clip(min=0) * (setting.export_kw > 0)
         # Surplus beyond the export limit earns nothing, so storing it costs nothing.
         is_sold = ~is_short & (-nodes_kw < setting.export_kw)
@@ -175,13 +168,11 @@ class Values:
     def _best(self, costs: Floats, price: Floats, is_highest: bool) -> Floats:
         """The level that is best when energy can be traded at a price. Ties go to one side."""
         total = costs + price[:, None] * self.levels_kwh
-        is_best = total <= total.min(axis=1, keepdims=True) + TIE * np.ptp(
-            costs, axis=1, keepdims=True
-        )
+        tolerance = TIE * np.ptp(costs, axis=1, keepdims=True)
+        is_best = total <= total.min(axis=1, keepdims=True) + tolerance
         last = len(self.levels_kwh) - 1
-        return (
-            last - is_best[:, ::-1].argmax(axis=1) if is_highest else is_best.argmax(axis=1)
-        ) / last
+        place = last - is_best[:, ::-1].argmax(axis=1) if is_highest else is_best.argmax(axis=1)
+        return place / last
 
     def after(self, step: int, node: np.ndarray, level_kwh: Floats, peak_kw: Floats) -> Floats:
         """Interpolated, for states of any shape."""
@@ -193,6 +184,11 @@ class Values:
         places = [np.broadcast_to(node, peak.shape), peak, level]
         inside = map_coordinates(self.following[step], places, order=1, mode="nearest")
         return inside + self.setting.peak_charge * (peak_kw - top_kw).clip(min=0)
+
+
+def _mean_over_nodes(costs: Floats, weights: Floats) -> Floats:
+    """By [pair, level], with weights by [pair, node]."""
+    return np.einsum("pn,pnl->pl", weights / weights.sum(axis=1, keepdims=True), costs)
 
 
 def _peaks_kw(setting: Setting, supply: Supply, course: Course) -> Floats:
@@ -228,9 +224,12 @@ def _walk(
     """Step by step, the cap and the way of trading that do best over the days as they have gone."""
     setting, course, nodes = values.setting, values.course, node_of(days_kw)
     is_open = bool(supply.peak_charge) and supply.cap_kw is None
-    cap_kw = (
-        supply.paid_kw if is_open else supply.import_kw if supply.cap_kw is None else supply.cap_kw
-    )
+    if supply.cap_kw is not None:
+        cap_kw = supply.cap_kw
+    elif is_open:
+        cap_kw = supply.paid_kw
+    else:
+        cap_kw = supply.import_kw
     steps = days_kw.shape[1]
     caps_kw, would_sell = np.full(steps, float(cap_kw)), np.ones(steps, dtype=bool)
     is_tempting = (course.sell[:steps] > course.buy[:steps]) & (setting.export_kw > 0)
@@ -239,25 +238,20 @@ def _walk(
     level_kwh, peak_kw = np.full(len(days_kw), stored_kwh), np.full(len(days_kw), supply.paid_kw)
     for step, net_kw in enumerate(days_kw.T):
         tried_kw = np.array([cap_kw], dtype=float)
-        if is_open:  # it never falls, and is of no use under the peak that every day has reached
-            lowest_kw = max(cap_kw, peak_kw.min())
-            room_kw = max(values.peaks_kw[-1] - lowest_kw, 0.0)
-            tried_kw = lowest_kw + room_kw * np.r_[0, np.geomspace(1e-3, 1, CAPS)]
+        if is_open:
+            tried_kw = _caps_to_try_kw(values, cap_kw, peak_kw)
         ways = [True, False] if is_tempting[step] else [True]
         tried_kw, sells = np.repeat(tried_kw, len(ways)), np.tile(ways, len(tried_kw))
-        shares = _one_way_only(
-            values.shares(np.full(len(sells), step), tried_kw, setting.one_way), sells
-        )
-        levels = setting.min_kwh + shares[..., None] * (setting.capacity_kwh - setting.min_kwh)
-        hours, held_kw = course.hours[step], np.maximum(tried_kw[:, None], peak_kw)
-        most_kw = (
-            course.most_kw[step, nodes[:, step]].T if len(course.most_kw) else [setting.max_kw] * 2
-        )
-        flow_kw, after_kwh = _law(setting, levels, hours, level_kwh, net_kw, held_kw, *most_kw)
-        import_kw, export_kw = (
-            (net_kw + flow_kw).clip(min=0),
-            (-net_kw - flow_kw).clip(0, setting.export_kw),
-        )
+        # From here on, arrays are by [try, day].
+        levels = _tried_levels_kwh(values, step, tried_kw, sells)
+        held_kw = np.maximum(tried_kw[:, None], peak_kw)
+        in_kw = out_kw = setting.max_kw
+        if len(course.most_kw):
+            in_kw, out_kw = course.most_kw[step, nodes[:, step]].T
+        hours = course.hours[step]
+        flow_kw, after_kwh = _law(setting, levels, hours, level_kwh, net_kw, held_kw, in_kw, out_kw)
+        import_kw = (net_kw + flow_kw).clip(min=0)
+        export_kw = (-net_kw - flow_kw).clip(0, setting.export_kw)
         cost = (course.buy[step] * import_kw - max(course.sell[step], 0) * export_kw) * hours
         cost += setting.wear_price * (-flow_kw).clip(min=0) * hours
         # A cap stays, and later steps will charge up to it, so it costs as much as that peak.
@@ -267,6 +261,21 @@ def _walk(
         level_kwh, peak_kw, cap_kw = after_kwh[best], peaks_kw[best], tried_kw[best]
         caps_kw[step], would_sell[step] = cap_kw, sells[best]
     return np.minimum(caps_kw, setting.import_kw), would_sell
+
+
+def _caps_to_try_kw(values: Values, cap_kw: float, peaks_kw: Floats) -> Floats:
+    """A cap never falls, and is of no use under the peak that every day has reached."""
+    lowest_kw = max(cap_kw, peaks_kw.min())
+    room_kw = max(values.peaks_kw[-1] - lowest_kw, 0.0)
+    return lowest_kw + room_kw * np.r_[0, np.geomspace(LEAST_CAP_RISE, 1, CAPS)]
+
+
+def _tried_levels_kwh(values: Values, step: int, caps_kw: Floats, sells: np.ndarray) -> Floats:
+    """By [one of the four levels, try, 1], for each try of a cap and a way of trading."""
+    setting = values.setting
+    shares = values.shares(np.full(len(caps_kw), step), caps_kw, setting.one_way)
+    shares = _one_way_only(shares, sells)
+    return setting.min_kwh + shares[..., None] * (setting.capacity_kwh - setting.min_kwh)
 
 
 def _law(
