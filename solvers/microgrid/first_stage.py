@@ -98,9 +98,8 @@ class FirstStage:
         return np.concatenate([part.ravel() for part in parts])
 
     def costs(self, fleet: Fleet, hours: Floats) -> list[Term]:
-        running = fleet.column("cost_per_hour") + fleet.column("cost_per_kwh") * fleet.column(
-            "min_kw"
-        )
+        at_minimum = fleet.column("cost_per_kwh") * fleet.column("min_kw")
+        running = fleet.column("cost_per_hour") + at_minimum
         return [
             (running * hours, self.commitment.on),
             (fleet.column("start_cost"), self.commitment.start),
@@ -156,21 +155,23 @@ def _add_stores(
     programme: Programme, fleet: Fleet, conditions: Conditions, horizon_steps: int | None
 ) -> tuple[Integers, Integers, Energy]:
     hours, column = conditions.hours, fleet.store_column
-    shape, initial = (len(fleet.plant.stores), len(hours)), np.array(fleet.start.stored_kwh, float)
-    one_way = np.sqrt(column("round_trip_efficiency"))
-    kept = (1 - column("loss_per_hour")) ** hours
+    shape = len(fleet.plant.stores), len(hours)
+    initial = np.array(fleet.start.stored_kwh, float)
     is_there = 1 - conditions.of_assets(fleet.plant.stores, UNAVAILABLE)
     in_kw, out_kw = column("in_kw") * is_there, column("out_kw") * is_there
-    # A store that starts outside its limits returns to them as fast as it can.
+    # With an outage, or without the grid, a store may be unable to reach its final level.
     is_hindered = (is_there.min(axis=1, keepdims=True) * column("charges_from_grid")) == 0
+    one_way = np.sqrt(column("round_trip_efficiency"))
+    kept = (1 - column("loss_per_hour")) ** hours
+
+    # A store that starts outside its limits returns to them as fast as it can.
     gain_kwh = _sure_charge_kw(fleet, conditions, in_kw) * hours * one_way
-    fullest, top = np.empty(shape), np.where(is_hindered, column("capacity_kwh"), np.inf)[:, 0]
-    for step in range(len(hours)):
-        before = fullest[:, step - 1] if step else initial
-        fullest[:, step] = np.minimum(before * kept[:, step] + gain_kwh[:, step], top)
+    top_kwh = np.where(is_hindered, column("capacity_kwh"), np.inf)[:, 0]
+    fullest = _levels_kwh(initial, kept, gain_kwh, top_kwh)
     lowest = np.minimum(column("min_kwh"), fullest)
     drained_kwh = np.cumsum(out_kw * hours * column("exports"), axis=1)
     highest = np.maximum(column("capacity_kwh"), initial[:, None] - drained_kwh)
+
     stored = programme.variables("stored", shape, lowest, highest)
     charge = programme.variables("charge", shape, upper=in_kw)
     discharge = programme.variables("discharge", shape, upper=out_kw)
@@ -180,10 +181,23 @@ def _add_stores(
         "stored energy", shape, (1, stored), (-kept, shifted(stored)), *flows, to=start
     )
     final_kwh = np.minimum(column("final_kwh"), np.where(is_hindered, fullest, np.inf))
-    for end in filter(None, [len(hours), horizon_steps]):
+    ends = [len(hours), horizon_steps] if horizon_steps else [len(hours)]
+    for end in ends:
         last = slice(end - 1, end)
         programme.rows("final_kwh", (shape[0], 1), (1, stored[:, last]), lower=final_kwh[:, last])
     return charge, discharge, Energy(stored, carried)
+
+
+def _levels_kwh(
+    initial_kwh: Floats, kept: Floats, gain_kwh: Floats, top_kwh: Floats | float = np.inf
+) -> Floats:
+    """By [store, step]: what each holds at the step's end, after its loss and its gain."""
+    levels_kwh = np.empty(gain_kwh.shape)
+    level_kwh = initial_kwh
+    for step in range(gain_kwh.shape[1]):
+        level_kwh = np.minimum(level_kwh * kept[:, step] + gain_kwh[:, step], top_kwh)
+        levels_kwh[:, step] = level_kwh
+    return levels_kwh
 
 
 def _sure_charge_kw(fleet: Fleet, conditions: Conditions, in_kw: Floats) -> Floats:
@@ -253,8 +267,5 @@ def read_decision(fleet: Fleet, stage: FirstStage, values: Floats, hours: Floats
     one_way = np.sqrt(fleet.store_column("round_trip_efficiency"))
     gain = (charge * one_way - discharge / one_way) * hours
     kept = (1 - fleet.store_column("loss_per_hour")) ** hours
-    stored = np.empty(net.shape)
-    level = np.array(fleet.start.stored_kwh, dtype=float)
-    for step in range(len(hours)):
-        stored[:, step] = level = level * kept[:, step] + gain[:, step]
+    stored = _levels_kwh(np.array(fleet.start.stored_kwh, float), kept, gain)
     return Decision(is_on, charge, discharge, np.maximum(stored, 0.0))
