@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.arrays import Floats, Integers
+from solvers.arrays import Flags, Floats, Integers
 from solvers.commitment import add_ramps
 from solvers.highs import Solution
 from solvers.microgrid.first_stage import FirstStage, Fleet
@@ -38,7 +38,10 @@ class SecondStage:
         self._add_reserve()
         self._add_pumps()
         self._add_stores()
+        self._add_local_charging()
+        self._add_export_ban()
         self._add_grid()
+        self._add_peak_charge()
         self._add_demand_charges()
         self._add_boiler()
         self._add_unserved()
@@ -136,47 +139,46 @@ class SecondStage:
             self.costs.append((charge.price, rise))
 
     def _add_ramps(self) -> None:
-        for group, (unit, (before, *_)) in enumerate(
-            zip(self.fleet.units, self.fleet.statuses, strict=True)
-        ):
-            if unit.ramp_kw_per_hour is not None:
-                ramp = unit.ramp_kw_per_hour * self.hours
-                limits = unit.min_kw, unit.max_kw
-                add_ramps(
-                    self.programme,
-                    self.above[group],
-                    self.first.commitment,
-                    group,
-                    limits,
-                    (ramp, ramp),
-                    before,
-                )
+        commitment, statuses = self.first.commitment, self.fleet.statuses
+        for group, unit in enumerate(self.fleet.units):
+            if unit.ramp_kw_per_hour is None:
+                continue
+            [before] = statuses[group]  # a unit with a ramp is alone in its group
+            ramp = unit.ramp_kw_per_hour * self.hours
+            limits = unit.min_kw, unit.max_kw
+            above = self.above[group]
+            add_ramps(self.programme, above, commitment, group, limits, (ramp, ramp), before)
 
     def _add_stores(self) -> None:
         for number, store in enumerate(self.plant.stores):
             flows = (1, self.first.discharge[number]), (-1, self.first.charge[number])
             self.programme.add(self.heat if store.holds_heat else self.power, *flows)
+
+    def _add_local_charging(self) -> None:
+        """Stores that may not charge from the grid take no more than is generated and not spilled."""
+        local = [n for n, store in enumerate(self.plant.stores) if not store.charges_from_grid]
+        if not local:
+            return
+        terms = (1, self.first.charge[local, None]), (1, self.spilled), *self._less_generation
+        rows = self.programme.rows("local charging", self.shape, *terms, upper=self.free_kw)
+        self.rules["charge_from_grid"] = -1, rows
+
+    def _add_export_ban(self) -> None:
+        """Stores that may not export give no more than the site draws."""
         stores, charge, discharge = self.plant.stores, self.first.charge, self.first.discharge
-        if local := [n for n, store in enumerate(stores) if not store.charges_from_grid]:
-            terms = (1, charge[local, None]), (1, self.spilled), *self._less_generation
-            rows = self.programme.rows("local charging", self.shape, *terms, upper=self.free_kw)
-            self.rules["charge_from_grid"] = -1, rows
-        if kept := [n for n, store in enumerate(stores) if not store.exports]:
-            batteries = [n for n, store in enumerate(stores) if not store.holds_heat]
-            # Its own charge must not make room for its discharge.
-            others = [n for n in batteries if n not in kept]
-            used = (1, discharge[kept, None]), (-1, charge[others, None]), (-1, self.pumped)
-            load_kw = self.net_kw + self.free_kw
-            self.rules["export"] = (
-                -1,
-                self.programme.rows("no export", self.shape, *used, upper=load_kw),
-            )
+        banned = [n for n, store in enumerate(stores) if not store.exports]
+        if not banned:
+            return
+        # Their own charge must not make room for their discharge.
+        others = [n for n, store in enumerate(stores) if store.exports and not store.holds_heat]
+        terms = (1, discharge[banned, None]), (-1, charge[others, None]), (-1, self.pumped)
+        load_kw = self.net_kw + self.free_kw
+        rows = self.programme.rows("no export", self.shape, *terms, upper=load_kw)
+        self.rules["export"] = -1, rows
 
     def _add_grid(self) -> None:
-        programme = self.programme
-        plant = self.plant
-        buy = self.given["buy"]
-        sell = self.given["sell"]
+        programme, plant = self.programme, self.plant
+        buy, sell = self.given["buy"], self.given["sell"]
         batteries = sum(store.max_kw for store in plant.stores if not store.holds_heat)
         units = sum(unit.max_kw for unit in plant.units)
         pumps = sum(pump.max_kw for pump in plant.pumps)
@@ -190,26 +192,22 @@ class SecondStage:
         programme.add(self.power, (1, self.bought), (-1, self.sold))
         # Elsewhere, doing both at once never pays.
         tempts = (sell > buy) & (most_in > 0) & (most_out > 0)
-        self.is_buying = programme.variables("is importing", tempts.sum(), upper=1, integer=True)
-        size = len(self.is_buying)
-        most_in = most_in[tempts]
-        most_out = most_out[tempts]
-        programme.rows(
-            "importing", size, (1, self.bought[tempts]), (-most_in, self.is_buying), upper=0
-        )
-        programme.rows(
-            "exporting", size, (1, self.sold[tempts]), (most_out, self.is_buying), upper=most_out
-        )
-        if plant.peak_charge:
-            rise = programme.variables("new peak", (self.shape[0], 1))
-            programme.rows(
-                "peak",
-                self.shape,
-                (self.given["in_month"], self.bought),
-                (-1, rise),
-                upper=self.fleet.start.peak_kw,
-            )
-            self.costs.append((plant.peak_charge, rise))
+        self._forbid_both_ways(tempts, most_in[tempts], most_out[tempts])
+
+    def _forbid_both_ways(self, where: Flags, most_in_kw: Floats, most_out_kw: Floats) -> None:
+        programme, count = self.programme, len(most_in_kw)
+        self.is_buying = programme.variables("is importing", count, upper=1, integer=True)
+        importing = (1, self.bought[where]), (-most_in_kw, self.is_buying)
+        exporting = (1, self.sold[where]), (most_out_kw, self.is_buying)
+        programme.rows("importing", count, *importing, upper=0)
+        programme.rows("exporting", count, *exporting, upper=most_out_kw)
+
+    def _add_peak_charge(self) -> None:
+        if self.plant.peak_charge:
+            rise = self.programme.variables("new peak", (self.shape[0], 1))
+            terms = (self.given["in_month"], self.bought), (-1, rise)
+            self.programme.rows("peak", self.shape, *terms, upper=self.fleet.start.peak_kw)
+            self.costs.append((self.plant.peak_charge, rise))
 
     def _add_boiler(self) -> None:
         stores = sum(store.max_kw for store in self.plant.stores if store.holds_heat)
