@@ -2,14 +2,17 @@
 
 import numpy as np
 
+from solvers.arrays import Floats
 from solvers.errors import InfeasibleError, SolveError
 from solvers.highs import Limits, conflict, solve
 from solvers.microgrid.first_stage import Fleet, add_first_stage
-from solvers.microgrid.plant import UNAVAILABLE, Conditions, Strategy
+from solvers.microgrid.plant import UNAVAILABLE, Conditions, Microgrid, Pump, Store, Strategy, Unit
 from solvers.microgrid.second_stage import SecondStage
 from solvers.programme import Programme
 
 RULE_PRICE = 0.1
+SECONDS, GAP = 60, 1e-4  # for the search of the least shortage
+KINDS = ("power", "heat", "undelivered")  # of emergency, in the second stage's order
 RULES = {
     "reserve": "the spinning reserve is {:.6g} kW short. Lower [reserve], or add a unit",
     "dump_heat": "{:.6g} kW of heat has nowhere to go, and 'dump_heat' is false",
@@ -38,7 +41,7 @@ def _least_shortage(fleet: Fleet, conditions: Conditions, strategy: Strategy) ->
     # Where breaking a rule would do as well as a shortage, the rule is the likelier surprise.
     programme.charge(*((RULE_PRICE, columns) for columns in second.excesses.values()))
     try:
-        solution = solve(programme, Limits(60, 1e-4))
+        solution = solve(programme, Limits(SECONDS, GAP))
     except SolveError:
         blocks = dict.fromkeys(name for name, _ in conflict(programme))
         return InfeasibleError(
@@ -46,23 +49,35 @@ def _least_shortage(fleet: Fleet, conditions: Conditions, strategy: Strategy) ->
         )
     missing = np.array([solution[columns] for columns in emergency]).round(6)
     for key, columns in second.excesses.items():
-        if (excess := solution[columns].max(axis=0)).max() > max(missing.max(), 1e-6):
-            return InfeasibleError(f"at step {excess.argmax()}, {RULES[key].format(excess.max())}")
-    kind, scenario, step = np.unravel_index(missing.argmax(), missing.shape)
-    size = missing[kind, scenario, step]
-    where = f"at step {step}" + (f" in scenario {scenario + 1}" if second.shape[0] > 1 else "")
-    if kind == 2:
-        return InfeasibleError(
-            f"a battery must give {size:.6g} kW {where}, and nothing can take it"
-        )
-    demand = second.given[("power_kw", "heat_kw")[kind]][scenario, step]
-    assets = [*fleet.plant.units, *fleet.plant.stores, *fleet.plant.pumps]
-    is_out = conditions.of_assets(assets, UNAVAILABLE)[:, step]
-    out = [asset.name for asset, flag in zip(assets, is_out, strict=True) if flag]  # type: ignore[attr-defined]
-    where += f", with {', '.join(out)} unavailable," if out else ""
-    others = int(missing[kind].any(axis=0).sum()) - 1
-    return InfeasibleError(
-        f"{('power', 'heat')[kind]} {where} is {size:.6g} kW short: demand {demand:.6g}, "
-        f"supply at most {demand - size:.6g}{f' ({others} more step(s) are short)' if others else ''}. "
+        excess_kw = solution[columns].max(axis=0)
+        if excess_kw.max() > max(missing.max(), 1e-6):
+            broken = RULES[key].format(excess_kw.max())
+            return InfeasibleError(f"at step {excess_kw.argmax()}, {broken}")
+    return InfeasibleError(_worst_shortage(fleet.plant, conditions, missing))
+
+
+def _worst_shortage(plant: Microgrid, conditions: Conditions, missing_kw: Floats) -> str:
+    """`missing_kw` is by [one of `KINDS`, scenario, step]."""
+    place, scenario, step = np.unravel_index(missing_kw.argmax(), missing_kw.shape)
+    kind, size_kw = KINDS[place], missing_kw.max()
+    where = f"at step {step}"
+    if missing_kw.shape[1] > 1:
+        where += f" in scenario {scenario + 1}"
+    if kind == "undelivered":
+        return f"a battery must give {size_kw:.6g} kW {where}, and nothing can take it"
+    if out := _unavailable(plant, conditions, int(step)):
+        where += f", with {', '.join(out)} unavailable,"
+    demand_kw = conditions.table()[f"{kind}_kw"][scenario, step]
+    other_steps = int(missing_kw[place].any(axis=0).sum()) - 1
+    others = f" ({other_steps} more step(s) are short)" if other_steps else ""
+    return (
+        f"{kind} {where} is {size_kw:.6g} kW short: demand {demand_kw:.6g}, "
+        f"supply at most {demand_kw - size_kw:.6g}{others}. "
         "Add supply, or give shortage a price under [unserved]"
     )
+
+
+def _unavailable(plant: Microgrid, conditions: Conditions, step: int) -> list[str]:
+    assets: list[Unit | Store | Pump] = [*plant.units, *plant.stores, *plant.pumps]
+    is_out = conditions.of_assets(assets, UNAVAILABLE)[:, step]
+    return [asset.name for asset, flag in zip(assets, is_out, strict=True) if flag]
