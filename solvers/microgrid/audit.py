@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from solvers.arrays import Floats
+from solvers.commitment import Status
 from solvers.commitment_audit import broken_ramps, broken_times, outside
 from solvers.microgrid.plant import (
     COP,
@@ -16,6 +17,7 @@ from solvers.microgrid.plant import (
     Microgrid,
     Start,
     Store,
+    Unit,
 )
 
 
@@ -38,34 +40,7 @@ def audit(
     for unit, before, is_on, power in zip(
         plant.units, start.units, decision.is_on, dispatch.unit_kw, strict=True
     ):
-        is_out, must_run = (
-            conditions.of_assets([unit], name)[0] for name in (UNAVAILABLE, MUST_RUN)
-        )
-        found += outside(f"{unit.name}'s state", is_on, must_run, 1 - is_out, 1e-6)
-        found += broken_times(
-            unit.name, unit, before, is_on, hours, set(np.flatnonzero(is_out + must_run))
-        )
-        found += outside(
-            f"{unit.name}'s output", power, unit.min_kw * is_on, unit.max_kw * is_on, slack
-        )
-        if unit.ramp_kw_per_hour is not None:
-            ramp = unit.ramp_kw_per_hour * hours
-            # To be down in time for an outage, the first step may have to fall faster.
-            forced = (
-                [0, *np.flatnonzero(is_out)]
-                if is_out.any() and before.is_on
-                else np.flatnonzero(is_out).tolist()
-            )
-            found += broken_ramps(
-                unit.name,
-                (unit.min_kw, unit.max_kw),
-                (ramp, ramp),
-                before,
-                is_on,
-                power,
-                slack,
-                forced,
-            )
+        found += _broken_unit(unit, before, is_on, power, conditions, slack)
     for number, store in enumerate(plant.stores):
         flows = (
             decision.charge_kw[number],
@@ -76,6 +51,28 @@ def audit(
         found += _broken_store(store, start.stored_kwh[number], *flows, is_there, hours, slack)
     found += _broken_rules(plant, conditions, decision, dispatch, slack)
     return found + list(_broken_balances(plant, conditions, decision, dispatch, slack))
+
+
+def _broken_unit(
+    unit: Unit, before: Status, is_on: Floats, power: Floats, conditions: Conditions, slack: float
+) -> Iterator[str]:
+    name, hours = unit.name, conditions.hours
+    [is_out] = conditions.of_assets([unit], UNAVAILABLE)
+    [must_run] = conditions.of_assets([unit], MUST_RUN)
+    yield from outside(f"{name}'s state", is_on, must_run, 1 - is_out, 1e-6)
+    forced = set(np.flatnonzero(is_out + must_run).tolist())
+    yield from broken_times(name, unit, before, is_on, hours, forced)
+    yield from outside(f"{name}'s output", power, unit.min_kw * is_on, unit.max_kw * is_on, slack)
+    if unit.ramp_kw_per_hour is None:
+        return
+    excused = np.flatnonzero(is_out).tolist()
+    if excused and before.is_on:
+        excused.append(
+            0
+        )  # to be down in time for an outage, the first step may have to fall faster
+    limits = unit.min_kw, unit.max_kw
+    ramp = unit.ramp_kw_per_hour * hours
+    yield from broken_ramps(name, limits, (ramp, ramp), before, is_on, power, slack, excused)
 
 
 def _broken_store(
@@ -123,9 +120,8 @@ def _broken_rules(
     if not plant.spills_unit_power:
         yield from outside("spilled power", dispatch.spilled_kw, 0, free_kw, slack)
     if reserve := plant.reserve:
-        spare_kw = np.array(
-            [u.max_kw for u in plant.units]
-        ) @ decision.is_on - dispatch.unit_kw.sum(0)
+        running_kw = np.array([unit.max_kw for unit in plant.units]) @ decision.is_on
+        spare_kw = running_kw - dispatch.unit_kw.sum(axis=0)
         needed_kw = reserve.kw + reserve.load_share * given["power_kw"].clip(min=0)
         needed_kw += reserve.renewable_share * given["renewable_kw"].clip(min=0)
         yield from outside("the spinning reserve", spare_kw, needed_kw, np.inf, slack)
