@@ -38,9 +38,9 @@ class Operation:
         self.batteries = [run for run in self.stores if not run.store.holds_heat]
         self.tanks = [run for run in self.stores if run.store.holds_heat]
         self._grid_rules = GridRules(self.batteries)
-        pump_kw = np.zeros((len(plant.pumps), len(orders.hours))) + (
-            0 if orders.pump_kw is None else orders.pump_kw
-        )
+        pump_kw = np.zeros((len(plant.pumps), len(orders.hours)))
+        if orders.pump_kw is not None:
+            pump_kw += orders.pump_kw
         self._planned_kw = np.vstack([orders.unit_kw, pump_kw]).T.tolist()
         self._tripped: set[int] = set()  # units that wait out their minimum down time
         self.is_tripped: list[bool] = []
@@ -84,9 +84,9 @@ class Operation:
             found = self._mended(now, self._balance(now, near_plan), in_reach)
         if self.plant.forbids_waste:
             found = self._without_waste(now, found, in_reach)
-        return self._within_grid_rules(
-            now, found
-        ) if self._grid_rules.exist else found, undelivered_kw
+        if self._grid_rules.exist:
+            found = self._within_grid_rules(now, found)
+        return found, undelivered_kw
 
     def _waste_kw(self, now: Moment, found: Balance) -> tuple[float, float]:
         """The power and the heat that are wasted against the rules."""
@@ -106,13 +106,16 @@ class Operation:
     def _wasteful(self, now: Moment, found: Balance) -> int | None:
         """The dearest of the running units that cause forbidden waste."""
         power_kw, heat_kw = self._waste_kw(now, found)
-        culprits = [
-            (unit.name not in now.assets.must_run, unit.full_load_price(now.fuel_price), number)
-            for number, unit in enumerate(self.plant.units)
-            if found.unit_kw[number] > 0
-            and max(power_kw, heat_kw * bool(unit.heat_ratio)) > TRIP_KW
-        ]
-        return max(culprits)[2] if culprits else None
+        culprits = []
+        for number, unit in enumerate(self.plant.units):
+            adds_waste = power_kw > TRIP_KW or (unit.heat_ratio and heat_kw > TRIP_KW)
+            if adds_waste and found.unit_kw[number] > 0:
+                may_stop = unit.name not in now.assets.must_run  # the others trip last
+                culprits.append((may_stop, unit.full_load_price(now.fuel_price), number))
+        if not culprits:
+            return None
+        _, _, dearest = max(culprits)
+        return dearest
 
     def _within_grid_rules(self, now: Moment, found: Balance) -> Balance:
         """Now that the units' and the pumps' flows are known."""
@@ -281,12 +284,20 @@ class Operation:
         decision = Decision(
             _by_asset(self._is_on), charge_kw, discharge_kw, _by_asset(self._stored_kwh)
         )
-        unit_kw, *others = zip(*self._balances, strict=True)
-        bought, sold, spilled, boiled, dark, cold, _ = np.array(others, dtype=float)
-        undelivered = np.array(self._undelivered_kw)
-        flows = bought, sold, spilled, boiled, dark, cold, undelivered
-        output_kw, pump_kw = np.split(_by_asset(unit_kw), [len(self.units)])
-        return decision, Dispatch(output_kw, *flows, cost=np.nan, pump_kw=pump_kw)
+        flows = dict(zip(Balance._fields, zip(*self._balances, strict=True), strict=True))
+        output_kw, pump_kw = np.split(_by_asset(flows["unit_kw"]), [len(self.units)])
+        return decision, Dispatch(
+            unit_kw=output_kw,
+            import_kw=np.array(flows["import_kw"], float),
+            export_kw=np.array(flows["export_kw"], float),
+            spilled_kw=np.array(flows["spilled_kw"], float),
+            boiler_kw=np.array(flows["boiler_kw"], float),
+            unserved_power_kw=np.array(flows["unserved_power_kw"], float),
+            unserved_heat_kw=np.array(flows["unserved_heat_kw"], float),
+            undelivered_kw=np.array(self._undelivered_kw),
+            cost=np.nan,
+            pump_kw=pump_kw,
+        )
 
 
 def _is_short(found: Balance) -> bool:
