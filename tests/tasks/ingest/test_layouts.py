@@ -64,7 +64,7 @@ def by_clock(load):
 def tariff_columns(load):
     is_day = load.index.hour > 6
     columns = {"time": load.index.astype(str), "T1": load.where(is_day), "T2": load.where(~is_day)}
-    return pd.DataFrame(columns), {"column": ["T1", "T2"]}
+    return pd.DataFrame(columns).reset_index(drop=True), {"column": ["T1", "T2"]}
 
 
 def tariff_rows(load):
