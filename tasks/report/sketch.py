@@ -6,7 +6,7 @@ Whatever a sketch cannot draw as matplotlib would must raise, so that matplotlib
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,6 +44,13 @@ class Mark:
     is_area: bool = False
 
 
+class Text(NamedTuple):
+    x: float
+    y: float
+    words: str
+    ends_there: bool = False  # otherwise it starts at that point
+
+
 @dataclass
 class Axis:
     title: str = ""
@@ -62,13 +69,14 @@ class Sketch:
     def __init__(self) -> None:
         self.x, self.y = Axis(), Axis()
         self.marks: list[Mark] = []
-        self.texts: list[tuple[float, float, str, bool]] = []  # true if it ends at that point
+        self.texts: list[Text] = []
         self.legend: list[tuple[Style, bool]] = []  # true for an area
         self.height_inches = 3.2
 
     def plot(self, x: ArrayLike, y: ArrayLike, form: str = "-", **style: Any) -> None:
         marker = form[0] if form[0] in MARKERS else ""
-        self._add(x, y, Style(**{"marker": marker, "ls": form.removeprefix(marker)} | style))
+        from_form = {"marker": marker, "ls": form.removeprefix(marker)}
+        self._add(x, y, Style(**(from_form | style)))
 
     def step(self, x: Floats, y: Floats, where: str, **style: Any) -> None:
         self._add(*_stairs(x, y, where), Style(**style))
@@ -76,7 +84,8 @@ class Sketch:
     def fill_between(
         self, x: ArrayLike, low: ArrayLike, high: ArrayLike, step: str, **style: Any
     ) -> None:
-        (along, bottom), (_, top) = _stairs(x, low, step), _stairs(x, high, step)
+        along, bottom = _stairs(x, low, step)
+        _, top = _stairs(x, high, step)
         is_known = np.isfinite(bottom + top)
         runs = np.flatnonzero(np.diff(is_known, prepend=False, append=False)).reshape(-1, 2)
         outlines = [
@@ -105,10 +114,11 @@ class Sketch:
         self._add_areas((_box(start, band[0], size, band[1]) for start, size in spans), style)
 
     def bar_label(self, ends: list[tuple[float, float]], texts: list[str], **_: Any) -> None:
-        self.texts += [(x, y, text, x < 0) for (x, y), text in zip(ends, texts, strict=True)]
+        for (x, y), text in zip(ends, texts, strict=True):
+            self.texts.append(Text(x, y, text, ends_there=x < 0))
 
     def annotate(self, text: str, point: tuple[float, float], **_: Any) -> None:
-        self.texts.append((*point, text, False))
+        self.texts.append(Text(*point, text))
 
     def axhline(self, y: float, **style: Any) -> None:
         self._add_rule(self.y, y, Style(**style))

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 
 from solvers.arrays import Floats
-from tasks.report.sketch import Axis, Mark, Sketch, Style
+from tasks.report.sketch import Axis, Mark, Sketch, Style, Text
 
 WIDTH, HEIGHT_PER_INCH = 327.0, 57.6  # of the plot
 LETTER, ROW = 5.7, 13.0  # the room that a letter and a line of text need
@@ -49,11 +49,8 @@ def svg_of(sketch: Sketch) -> str:
     for place, style in sketch.y.rules:
         _add_line(plot, [0, WIDTH], y(np.full(2, place)), style)
     _add_line(picture, [0, 0, WIDTH], [0, height, height], Style(INK, lw=0.8))
-    for at_x, at_y, text, ends_there in sketch.texts:
-        if np.isfinite(at_x + at_y):
-            gap, anchor = (-4, "end") if ends_there else (4, "start")
-            added = _add_text(picture, x(at_x) + gap, y(at_y) + 3, text, anchor)
-            added.attrib |= HALO
+    for text in sketch.texts:
+        _add_annotation(picture, text, x, y)
     above = _add_legend(picture, sketch.legend)
     box = -left, -above, left + WIDTH + 4 * LETTER, above + height + below
     picture.set("viewBox", " ".join(f"{length:.0f}" for length in box))
@@ -71,8 +68,11 @@ def _limits_around(axis: Axis, values: Floats) -> tuple[float, float]:
     low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 0.0)
     size = max(abs(low), abs(high))
     # Rounding noise on a flat line is not worth an axis.
-    margin = axis.margin * (high - low if high - low > 1e-7 * size + 1e-9 else max(size, 1.0))
-    return low - margin * (not axis.has_bars or low != 0), high + margin
+    is_flat = high - low <= 1e-7 * size + 1e-9
+    margin = axis.margin * (max(size, 1.0) if is_flat else high - low)
+    if axis.has_bars and low == 0:
+        return low, high + margin
+    return low - margin, high + margin
 
 
 def round_ticks(low: float, high: float, axis: Axis) -> list[tuple[float, str]]:
@@ -81,7 +81,9 @@ def round_ticks(low: float, high: float, axis: Axis) -> list[tuple[float, str]]:
     multiples = (each for each in ROUND_STEPS if not (axis.is_whole and each % 1))
     multiple = next(each for each in multiples if each * decade >= least_step)
     step = multiple * decade
-    decimals = max(-floor(log10(step) + 1e-9) + bool(multiple % 1), 0)
+    leading_decimal = -floor(log10(step) + 1e-9)
+    last_decimal = leading_decimal + 1 if multiple % 1 else leading_decimal  # 2.5 has two digits
+    decimals = max(last_decimal, 0)
     places = step * np.arange(ceil(low / step), floor(high / step) + 1)
     return [(place, f"{place:z,.{decimals}f}") for place in places]
 
@@ -126,6 +128,13 @@ def _add_legend(picture: Element, entries: list[tuple[Style, bool]]) -> float:
     room = top + ROW + 2 if entries else 0.0
     legend.set("transform", f"translate(0 {-room:g})")
     return room + PAD
+
+
+def _add_annotation(picture: Element, text: Text, x: Scale, y: Scale) -> None:
+    if np.isfinite(text.x + text.y):
+        gap, anchor = (-4, "end") if text.ends_there else (4, "start")
+        added = _add_text(picture, x(text.x) + gap, y(text.y) + 3, text.words, anchor)
+        added.attrib |= HALO
 
 
 def _add_mark(parent: Element, mark: Mark) -> None:
