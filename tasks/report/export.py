@@ -15,6 +15,7 @@ from tasks.site.schema import Site
 
 SCHEDULE = "schedule"
 FORMULA = re.compile(r"^(?=\s*[=+\-@]|[\t\r])")
+CLOCK_LETTERS = len("2025-01-01T00:00:00")  # of an ISO stamp, before its offset
 
 
 def schedule_table(result: Result) -> pd.DataFrame:
@@ -36,9 +37,11 @@ def plan_tables(result: Result, presenter: Presenter[Site]) -> dict[str, pd.Data
 def encode(table: pd.DataFrame, file_format: str) -> bytes:
     if file_format == "parquet":
         return table.to_parquet(index=False)
-    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
     writer.writerow(as_text(str(title)) for title in table.columns)
-    writer.writerows(zip(*(_as_cells(column) for _, column in table.items()), strict=True))
+    columns = [_as_cells(column) for _, column in table.items()]
+    writer.writerows(zip(*columns, strict=True))
     return text.getvalue().encode()
 
 
@@ -64,11 +67,10 @@ def _as_cells(column: pd.Series) -> list[str]:
 
 def _as_stamps(column: pd.Series) -> list[str]:
     """Whole seconds in ISO 8601. pandas takes twenty times as long over zoned times."""
-    clock, utc = (
-        each.dt.tz_localize(None).to_numpy() for each in (column, column.dt.tz_convert("UTC"))
-    )
-    _, firsts, kinds = np.unique(clock - utc, return_index=True, return_inverse=True)
-    offsets = np.array(
-        [column.iloc[row].isoformat()[len("2025-01-01T00:00:00") :] for row in firsts], str
-    )
-    return np.char.add(np.datetime_as_string(clock, "s"), offsets[kinds]).tolist()
+    clock = column.dt.tz_localize(None).to_numpy()
+    utc = column.dt.tz_convert(None).to_numpy()
+    # There are few different offsets, so pandas writes out one row of each.
+    _, example_rows, offset_of_row = np.unique(clock - utc, return_index=True, return_inverse=True)
+    examples = [column.iloc[row].isoformat() for row in example_rows]
+    offsets = np.array([stamp[CLOCK_LETTERS:] for stamp in examples], str)
+    return np.char.add(np.datetime_as_string(clock, "s"), offsets[offset_of_row]).tolist()
