@@ -54,9 +54,8 @@ class Job:
     notices: Sequence[Notice] = ()
     stored: Result | None = None  # a plan that is still current and only needs settling
     choice: Choice | None = None
-    rivals: Mapping[str, "Job"] = field(
-        default_factory=dict
-    )  # `auto`'s candidates, each from its own state
+    # `auto`'s candidates, each from its own state.
+    rivals: Mapping[str, "Job"] = field(default_factory=dict)
     is_assessed: bool = True
     replans: Replans | None = None  # with `stored`, these are added to that plan
     known: Mapping[str, object] = field(default_factory=dict)  # of the real state, to store
@@ -65,6 +64,10 @@ class Job:
     @property
     def is_settling(self) -> bool:
         return self.stored is not None and self.replans is None
+
+    @property
+    def real_problem(self) -> AnyProblem:
+        return replace(self.problem, start=self.real_start)
 
 
 def directly(stage: Callable[P, T], /, *arguments: P.args, **keys: P.kwargs) -> T:
@@ -75,43 +78,51 @@ def run_chain(job: Job, call: Call = directly) -> Result:
     """Never raises: one method's failure must not lose the others."""
     if job.stored:
         result = replace(job.stored, settlement=None, plan=replace(job.stored.plan, replans=[]))
-        result = _plan_again(job, result, call) if job.replans else result
+        if job.replans:
+            result = _plan_again(job, result, call)
     else:
         result = _plan_or_fall_back(job, call)
     if result.plan.status == FAILED or job.actuals is None:
         return result
+    return _settled(job, result, job.actuals, call)
+
+
+def _settled(job: Job, result: Result, actuals: Measured, call: Call) -> Result:
     try:
-        settlement = call(
-            settle, replace(job.problem, start=job.real_start), result.plan, job.actuals
-        )
+        settlement = call(settle, job.real_problem, result.plan, actuals)
     except Exception as error:
         notice = Notice(f"The plan could not be settled: {reason_for(error)}", Subject.UNSETTLED)
-        return replace(result, plan=replace(result.plan, warnings=[*result.plan.warnings, notice]))
-    found = accuracy(result.forecast, result.lower, result.upper, job.actuals.by_step)
+        return _with_notice(result, notice)
+    found = accuracy(result.forecast, result.lower, result.upper, actuals.by_step)
     details = replace(settlement.details, accuracy=found)
     if choice := result.plan.choice:
+        scores = {}
         # The pick need not be planned twice while its own plant stands where the real one does.
         twin = job.rivals.get(choice.picked)
-        own = (
-            {choice.picked: _score(twin, result.plan, settlement)}
-            if twin and twin.real_start == job.real_start
-            else {}
-        )
-        rivals = [rival for name, rival in job.rivals.items() if name not in own]
-        details = replace(details, candidates=call(score_candidates, rivals) | own)
+        if twin and twin.real_start == job.real_start:
+            scores[choice.picked] = _score(twin, result.plan, settlement)
+        unscored = [rival for name, rival in job.rivals.items() if name not in scores]
+        details = replace(details, candidates=call(score_candidates, unscored) | scores)
     return replace(result, settlement=replace(settlement, details=details))
+
+
+def _with_notice(result: Result, notice: Notice) -> Result:
+    return replace(result, plan=replace(result.plan, warnings=[*result.plan.warnings, notice]))
 
 
 def score_candidates(jobs: Sequence[Job]) -> dict[str, Score]:
     """What each would have cost. They are planned only now, to keep live runs short."""
-    results = ((job, run_chain(replace(job, is_assessed=False))) for job in jobs)
-    return {
-        job.name: _score(job, own.plan, own.settlement) for job, own in results if own.settlement
-    }
+    scores = {}
+    for job in jobs:
+        result = run_chain(replace(job, is_assessed=False))
+        if result.settlement:
+            scores[job.name] = _score(job, result.plan, result.settlement)
+    return scores
 
 
 def _score(job: Job, plan: Plan[State], settlement: Settlement[State]) -> Score:
-    end, worth = settlement.end_state or plan.end_state, model_of(job.problem.site).stored_value
+    end = settlement.end_state or plan.end_state
+    worth = model_of(job.problem.site).stored_value
     value = worth(job.problem, end, job.actuals) if worth and end and job.actuals else 0.0
     return Score(settlement.cost, settlement.violations, end, value)
 
@@ -121,21 +132,18 @@ def _plan_or_fall_back(job: Job, call: Call) -> Result:
     result = _plan(job, call)
     if result.plan.status != FAILED or job.choice is None:
         return result
+    why = f"'{job.choice.picked}' failed: {result.plan.message}".rstrip(".")
     for name, rival in job.rivals.items():
-        if name != job.choice.picked:
-            choice = Choice(
-                name, f"'{job.choice.picked}' failed: {result.plan.message}".rstrip(".")
-            )
-            problem = replace(rival.problem, start=job.problem.start)
-            replans = job.replans if problem.method.replan_seconds else None
-            other = _plan(
-                replace(
-                    job, problem=problem, history=rival.history, choice=choice, replans=replans
-                ),
-                call,
-            )
-            if other.plan.status != FAILED:
-                return other
+        if name == job.choice.picked:
+            continue
+        problem = replace(rival.problem, start=job.problem.start)
+        replans = job.replans if problem.method.replan_seconds else None
+        stand_in = replace(
+            job, problem=problem, history=rival.history, choice=Choice(name, why), replans=replans
+        )
+        other = _plan(stand_in, call)
+        if other.plan.status != FAILED:
+            return other
     return result
 
 
@@ -143,14 +151,11 @@ def _plan_again(job: Job, result: Result, call: Call) -> Result:
     """A live plan gains one re-plan. What has been in force stays."""
     assert job.replans is not None
     try:
-        real, forecast = (
-            replace(job.problem, start=job.real_start),
-            uncertainty_of(job, call).forecast,
-        )
-        return replace(result, plan=call(replanned, real, result.plan, forecast, job.replans))
+        outlook = uncertainty_of(job, call).forecast
+        plan = call(replanned, job.real_problem, result.plan, outlook, job.replans)
     except Exception as error:
-        notice = Notice(f"It could not be planned again: {reason_for(error)}")
-        return replace(result, plan=replace(result.plan, warnings=[*result.plan.warnings, notice]))
+        return _with_notice(result, Notice(f"It could not be planned again: {reason_for(error)}"))
+    return replace(result, plan=plan)
 
 
 def _plan(job: Job, call: Call) -> Result:
@@ -164,12 +169,10 @@ def _plan(job: Job, call: Call) -> Result:
         plan = call(solve, job.problem, uncertainty)
         call(audit, job.problem, plan)
         if job.replans:
-            real = replace(job.problem, start=job.real_start)
-            plan = call(replanned, real, plan, uncertainty.forecast, job.replans)
+            plan = call(replanned, job.real_problem, plan, uncertainty.forecast, job.replans)
         if job.is_assessed and (assess := model_of(job.problem.site).assess):
-            plan = replace(
-                plan, details=plan.details | call(assess, job.problem, plan, uncertainty)
-            )
+            assessment = call(assess, job.problem, plan, uncertainty)
+            plan = replace(plan, details=plan.details | assessment)
     except Exception as error:
         failed: Plan[State] = Plan(FAILED, message=job.problem.horizon.in_words(reason_for(error)))
         return replace(result, plan=failed, is_bad_input=isinstance(error, InputError))
@@ -187,14 +190,10 @@ def _plan(job: Job, call: Call) -> Result:
 def uncertainty_of(job: Job, call: Call = directly) -> Uncertainty:
     method = job.problem.method
     if job.history is None:
-        return call(
-            build_set, _as_forecast(job.actuals.by_step if job.actuals else {}), set_of(method)
-        )
-    return call(
-        build_set,
-        call(forecast, job.history, forecaster_of(method), method.error_days),
-        set_of(method),
-    )
+        outlook = _as_forecast(job.actuals.by_step if job.actuals else {})
+    else:
+        outlook = call(forecast, job.history, forecaster_of(method), method.error_days)
+    return call(build_set, outlook, set_of(method))
 
 
 def _as_forecast(actuals: Actuals) -> Forecast:
