@@ -49,25 +49,28 @@ def replanned(
         read = sum(int(flags.sum()) for flags in seen.is_read.values())
         if read == read_before:  # nothing new has come
             continue
-        read_before, wanted = read, first_step_from(horizon, instant)
-        if 0 < wanted < len(horizon):
-            first, state = replanning.reached(
-                problem, plan, seen.filled_with(forecast.mean), wanted
-            )
-            if first < len(horizon):
-                plan = _once_more(
-                    problem, plan, forecast, seen, Replan(instant, first, state, FAILED)
-                )
-    failures = [each for each in plan.replans if each.status == FAILED]
-    notices = [
-        Notice(
-            f"{len(failures)} re-plan(s) failed, and left the plan before them in force. "
-            f"At {horizon.label(failed.first_step)}: {failed.message}"
-        )
-        for failed in failures[:1]
-    ]
+        read_before = read
+        wanted = first_step_from(horizon, instant)
+        if not 0 < wanted < len(horizon):
+            continue
+        first, state = replanning.reached(problem, plan, seen.filled_with(forecast.mean), wanted)
+        if first < len(horizon):
+            plan = _once_more(problem, plan, forecast, seen, Replan(instant, first, state, FAILED))
+    notices = _failure_notices(plan, horizon)
     details = replanning.details(problem.plant, plan.schedule) if replanning.details else {}
     return replace(plan, details=plan.details | details, warnings=plan.warnings + notices)
+
+
+def _failure_notices(plan: Plan[State], horizon: Horizon) -> list[Notice]:
+    """One for all the failed re-plans, with the reason for the first."""
+    failures = [each for each in plan.replans if each.status == FAILED]
+    if not failures:
+        return []
+    text = (
+        f"{len(failures)} re-plan(s) failed, and left the plan before them in force. "
+        f"At {horizon.label(failures[0].first_step)}: {failures[0].message}"
+    )
+    return [Notice(text)]
 
 
 def _once_more(
