@@ -68,30 +68,32 @@ class Look:
         is_share = self.terms.site.series[series].unit.strip() == PERCENT
         return float(readings.value[-1]) * (gauge.most / 100 if is_share else 1.0)
 
+    def _expected_from(self, instant: int, gauge: Gauge) -> tuple[Horizon, Floats] | None:
+        """What the plan in force expects of a gauge, if it was read before the horizon starts."""
+        if not gauge.path or instant >= self.horizon.start:
+            return None
+        return self.expected(instant, gauge.path)
+
     def _level(self, series: str, readings: Readings, gauge: Gauge, estimated: float) -> float:
         """The measured level, plus what the plan in force still adds to it before the horizon."""
         level, instant = self._in_units(series, readings, gauge), int(readings.end[-1])
-        if (
-            gauge.path
-            and instant < self.horizon.start
-            and (found := self.expected(instant, gauge.path))
-        ):
-            level += estimated - float(np.interp(instant, found[0].edges[1:], found[1]))
+        if found := self._expected_from(instant, gauge):
+            earlier, levels = found
+            level += estimated - float(np.interp(instant, earlier.edges[1:], levels))
         return min(max(level, 0.0), gauge.most)
 
     def _add_status(self, known: Known, name: str, readings: Readings, gauge: Gauge) -> None:
         """A unit that keeps to its plan goes on doing so. One that does not stays as it is."""
         is_on, instant = readings.value > 0, int(readings.end[-1])
-        if (
-            gauge.path
-            and instant < self.horizon.start
-            and (found := self.expected(instant, gauge.path))
-        ):
-            step = np.searchsorted(found[0].edges, instant) - 1
+        if found := self._expected_from(instant, gauge):
+            earlier, planned = found
+            step = np.searchsorted(earlier.edges, instant) - 1
             # At the edge between two steps, a switch may or may not have happened yet.
-            is_edge = found[0].edges[step + 1] == instant
-            if is_on[-1] in (found[1][step : step + 1 + is_edge] > 0):
+            steps_in_doubt = 2 if earlier.edges[step + 1] == instant else 1
+            if is_on[-1] in (planned[step : step + steps_in_doubt] > 0):
                 return
         known.values[name] = float(is_on[-1])
-        for last_other in np.flatnonzero(is_on != is_on[-1])[-1:]:
-            known.hours[name] = float(self.horizon.start - readings.end[last_other + 1]) / HOUR
+        otherwise = np.flatnonzero(is_on != is_on[-1])
+        if len(otherwise):
+            switched_at = readings.end[otherwise[-1] + 1]
+            known.hours[name] = float(self.horizon.start - switched_at) / HOUR
