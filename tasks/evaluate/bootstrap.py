@@ -1,5 +1,7 @@
 """How much of a total over dates could be luck."""
 
+import math
+
 import numpy as np
 
 LEAST_DATES = 10  # for an interval
@@ -10,10 +12,10 @@ def block_sums(values: np.ndarray) -> np.ndarray:
     """By [resample, column]: totals of a circular block bootstrap, since weather comes in spells."""
     count = len(values)
     length = max(2, round(2 * count ** (1 / 3)))
-    starts = np.random.default_rng(0).integers(count, size=(RESAMPLES, -(-count // length), 1))
-    return values[(starts + np.arange(length)).reshape(RESAMPLES, -1)[:, :count] % count].sum(
-        axis=1
-    )
+    blocks = math.ceil(count / length)
+    starts = np.random.default_rng(0).integers(count, size=(RESAMPLES, blocks, 1))
+    dates = (starts + np.arange(length)).reshape(RESAMPLES, -1)[:, :count]
+    return values[dates % count].sum(axis=1)
 
 
 def interval_of_sum(by_date: np.ndarray) -> tuple[float, float]:

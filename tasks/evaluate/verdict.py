@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from solvers.arrays import Floats
 from tasks.evaluate.bootstrap import LEAST_DATES, block_sums, interval_of_sum
 from tasks.evaluate.comparison import Comparison, headline, savings_of
 from tasks.evaluate.figures import money, percent
@@ -44,29 +45,10 @@ def standings(plans: Sequence[Mapping[str, Any]]) -> list[Standing]:
 
 
 def _standing(name: str, costs: pd.DataFrame, plans: Sequence[Mapping[str, Any]]) -> Standing:
-    own, pairs = costs[name].dropna(), savings(costs, name).to_numpy()
+    own = costs[name].dropna()
     saved = (costs[NOMINAL] - costs[name]).dropna().to_numpy() if NOMINAL in costs else np.zeros(0)
-    interval = None
     closed = gap_closed(costs, name)
-    is_clear = False
-    if len(saved) >= LEAST_DATES:
-        low, high = interval_of_sum(saved)
-        is_clear = bool(low > 0 or high < 0)
-    if closed is not None and len(pairs) >= LEAST_DATES and name not in (NOMINAL, HINDSIGHT):
-        sums = block_sums(pairs)
-        low, high = np.quantile(
-            sums[:, 0] / np.maximum(sums[:, 1], 1e-3 * abs(pairs[:, 1].sum())), [0.025, 0.975]
-        )
-        interval = float(low), float(high)
-    series = pd.DataFrame(
-        [
-            {"series": key} | asdict(found)
-            for plan in plans
-            for key, found in settlement_details_in(plan).accuracy.items()
-        ],
-        columns=["series", "error", "size", "covered"],
-    )
-    totals = series.groupby("series")[["error", "size"]].sum()
+    coverage, forecast_error = _coverage_and_error(plans)
     held = [
         plan["realised_cost"] <= plan["objective"] + 1e-6 * abs(plan["objective"]) for plan in plans
     ]
@@ -76,17 +58,53 @@ def _standing(name: str, costs: pd.DataFrame, plans: Sequence[Mapping[str, Any]]
         cost=float(own.sum()),
         worst_cost=float(own.nlargest(int(np.ceil(WORST_SHARE * len(own)))).mean()),
         gap_closed=closed,
-        gap_interval=interval,
+        gap_interval=None if closed is None else _gap_interval(costs, name),
         saved=float(saved.sum()) if len(saved) else None,
-        is_clear=is_clear,
+        is_clear=_is_beyond_noise(saved),
         bound_held=None if name == HINDSIGHT else float(np.mean(held)),
         violated=float(np.mean([plan["violations"] > 0 for plan in plans])),
-        coverage=float(series["covered"].mean()) if series["covered"].notna().any() else None,
-        forecast_error=float((totals["error"] / totals["size"].clip(lower=1e-12)).mean())
-        if len(totals)
-        else None,
+        coverage=coverage,
+        forecast_error=forecast_error,
         solve_seconds=float(np.mean([plan["solve_seconds"] for plan in plans])),
     )
+
+
+def _is_beyond_noise(saved_by_date: Floats) -> bool:
+    if len(saved_by_date) < LEAST_DATES:
+        return False
+    low, high = interval_of_sum(saved_by_date)
+    return low > 0 or high < 0
+
+
+def _gap_interval(costs: pd.DataFrame, name: str) -> tuple[float, float] | None:
+    """The 95% interval of the share of the gap to hindsight that a method closed."""
+    saved_and_gap = savings(costs, name).to_numpy()
+    if len(saved_and_gap) < LEAST_DATES or name in (NOMINAL, HINDSIGHT):
+        return None
+    saved, gap = block_sums(saved_and_gap).T
+    least_gap = 1e-3 * abs(saved_and_gap[:, 1].sum())  # a resample may have next to none
+    low, high = np.quantile(saved / np.maximum(gap, least_gap), [0.025, 0.975])
+    return float(low), float(high)
+
+
+def _coverage_and_error(plans: Sequence[Mapping[str, Any]]) -> tuple[float | None, float | None]:
+    """The share of steps inside the intervals, and the mean of each series' relative error."""
+    rows = [
+        {"series": series} | asdict(found)
+        for plan in plans
+        for series, found in settlement_details_in(plan).accuracy.items()
+    ]
+    if not rows:
+        return None, None
+    table = pd.DataFrame(rows)
+    coverage = float(table["covered"].mean()) if table["covered"].notna().any() else None
+    totals = table.groupby("series")[["error", "size"]].sum()
+    relative_errors = totals["error"] / totals["size"].clip(lower=1e-12)
+    return coverage, float(relative_errors.mean())
+
+
+def _rivals_of_nominal(found: Sequence[Standing]) -> list[Standing]:
+    return [s for s in found if s.method not in (NOMINAL, HINDSIGHT) and s.saved is not None]
 
 
 def range_verdict(
@@ -96,8 +114,7 @@ def range_verdict(
     found, currency = standings(plans), site.currency
     if comparison is None:
         return verdict(found, currency)
-    has_rivals = any(s.method not in (NOMINAL, HINDSIGHT) and s.saved is not None for s in found)
-    among_methods = verdict(found, currency) if has_rivals else []
+    among_methods = verdict(found, currency) if _rivals_of_nominal(found) else []
     saved = savings_of(by_date(plans), comparison)
     first, *rest = headline(comparison, saved, currency)
     totals = [saving.total for name, saving in saved.items() if name != HINDSIGHT]
@@ -108,10 +125,7 @@ def range_verdict(
 
 def verdict(found: Sequence[Standing], currency: str) -> list[str]:
     """A few plain sentences, the best news first."""
-    rivals = sorted(
-        (s for s in found if s.method not in (NOMINAL, HINDSIGHT) and s.saved is not None),
-        key=lambda s: -(s.saved or 0),
-    )
+    rivals = sorted(_rivals_of_nominal(found), key=lambda s: -(s.saved or 0))
     if not rivals:
         return [
             "There is nothing to compare yet: that takes settled plans of nominal and one other method."
