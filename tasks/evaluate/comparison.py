@@ -39,7 +39,9 @@ class Comparison:
 
     def as_json(self, site: str) -> list[dict[str, Any]]:
         rows = [{"site": site, "name": name, "cost": cost} for name, cost in self.costs.items()]
-        return [*rows[:-1], rows[-1] | ({"is_lower_bound": True} if self.is_bound else {})]
+        if self.is_bound:
+            rows[-1]["is_lower_bound"] = True  # the optimum comes last
+        return rows
 
 
 @dataclass(frozen=True)
@@ -72,56 +74,63 @@ def savings_of(costs: pd.DataFrame, comparison: Comparison | None) -> dict[str, 
 
 def headline(comparison: Comparison, savings: Mapping[str, Saving], currency: str) -> list[str]:
     """Whether it beats what the plant would do anyway, and then how much there is to gain."""
-    best, costs = comparison.best, comparison.costs
-    rival = f"{best}, the best simple controller"
-    span = f"over {len(comparison.dates):,} date{'s' * (len(comparison.dates) != 1)}"
     plans = [saving for name, saving in savings.items() if name != HINDSIGHT]
     leader = max(plans, key=lambda saving: saving.total, default=None)
-    if leader is None:
-        sentences = [f"{rival}, cost {money(costs[best])} {currency} {span}."]
-    elif round(leader.total, 2) > 0:
-        share = "" if leader.captured is None else _share(leader.captured, comparison.is_bound)
-        saved = f"{money(leader.total)} {currency} against {rival}, {span}"
-        sentences = [f"{leader.method} saved {saved} ({_spread(leader.by_date)}).{share}"]
-    else:
-        more = f"{money(-leader.total)} more ({_spread(-leader.by_date)})"
-        sentences = [
-            f"No method beats {rival}, which cost {money(costs[best])} {currency} {span}. "
-            f"The nearest, {leader.method}, cost {more if round(leader.total, 2) else 'the same'}."
-        ]
-    if leader and METERED in costs:
-        below = costs[METERED] - (costs[best] - leader.total)
-        apart = f"{money(abs(below))} {'less' if below > 0 else 'more'}"
-        sentences.append(
-            f"The metered bill was {money(costs[METERED])} {currency}: "
-            f"{leader.method} would have cost {apart if round(below, 2) else 'the same'}."
-        )
+    sentences = [_against_simple(comparison, leader, currency)]
+    if leader and METERED in comparison.costs:
+        sentences.append(_against_metered(comparison, leader, currency))
     least = f"{money(comparison.optimum)} {currency}"
     limit = f"at least {least}, a proven lower bound" if comparison.is_bound else least
     return [*sentences, f"Perfect foresight would have cost {limit}."]
 
 
+def _against_simple(comparison: Comparison, leader: Saving | None, currency: str) -> str:
+    rival = f"{comparison.best}, the best simple controller"
+    rival_cost = f"{money(comparison.costs[comparison.best])} {currency}"
+    count = len(comparison.dates)
+    span = "over 1 date" if count == 1 else f"over {count:,} dates"
+    if leader is None:
+        return f"{rival}, cost {rival_cost} {span}."
+    if round(leader.total, 2) > 0:
+        share = "" if leader.captured is None else _share(leader.captured, comparison.is_bound)
+        saved = f"{money(leader.total)} {currency} against {rival}, {span}"
+        return f"{leader.method} saved {saved} ({_spread(leader.by_date)}).{share}"
+    more = f"{money(-leader.total)} more ({_spread(-leader.by_date)})"
+    return (
+        f"No method beats {rival}, which cost {rival_cost} {span}. "
+        f"The nearest, {leader.method}, cost {more if round(leader.total, 2) else 'the same'}."
+    )
+
+
+def _against_metered(comparison: Comparison, leader: Saving, currency: str) -> str:
+    costs = comparison.costs
+    below = costs[METERED] - (costs[comparison.best] - leader.total)
+    apart = f"{money(abs(below))} {'less' if below > 0 else 'more'}"
+    return (
+        f"The metered bill was {money(costs[METERED])} {currency}: "
+        f"{leader.method} would have cost {apart if round(below, 2) else 'the same'}."
+    )
+
+
 def _share(captured: float, is_bound: bool) -> str:
-    return f" That is {'at least ' * is_bound}{captured:.0%} of what perfect foresight would save."
+    share = f"at least {captured:.0%}" if is_bound else f"{captured:.0%}"
+    return f" That is {share} of what perfect foresight would save."
 
 
 def _spread(by_date: Floats) -> str:
     if len(by_date) < LEAST_DATES:
         return "too few dates for an interval"
     low, high = interval_of_sum(by_date)
-    return f"95% interval {money(low)} to {money(high)}{', so within noise' * (low <= 0 <= high)}"
+    interval = f"95% interval {money(low)} to {money(high)}"
+    return f"{interval}, so within noise" if low <= 0 <= high else interval
 
 
 def yardstick_table(rows: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[list[str]]]:
     """From the rows of `as_json`."""
-    cells = [
-        [
-            row["site"],
-            row["name"] + " (lower bound)" * ("is_lower_bound" in row),
-            money(row["cost"]),
-        ]
-        for row in rows
-    ]
+    cells = []
+    for row in rows:
+        name = f"{row['name']} (lower bound)" if "is_lower_bound" in row else row["name"]
+        cells.append([row["site"], name, money(row["cost"])])
     return ["Site", "Yardstick", "Cost"], cells
 
 
