@@ -25,6 +25,7 @@ from tasks.horizon import date_ranges
 from tasks.report.bills import bill_tables
 from tasks.report.charts import GREY, Panel, colours, label
 from tasks.report.page import page
+from tasks.report.presenter import Table
 from tasks.site.schema import HINDSIGHT, NOMINAL, Site
 from tasks.stored import choice_in
 
@@ -62,25 +63,30 @@ def backfill_page(site: Site, plans: Plans, comparison: Comparison | None = None
         panels.append(
             Panel("Mean cost against risk", partial(_draw_risk, alike, colour, site.currency), note)
         )
-    failed: dict[str, list] = {}
-    for plan in (plan for plan in plans if plan["message"]):
-        failed.setdefault(plan["method"], []).append(plan["date"])
     return page(
         title=f"{site.name}, {min(dates)} to {max(dates)}",
         subtitle=f"{site.model} model · costs in {site.currency}, out of sample",
         verdict=range_verdict(plans, comparison, site),
         tables=[*tables, *bill_tables(site, plans), *_worst_dates(costs), *_picks(plans)],
-        failures=[
-            f"{name} failed on {date_ranges(sorted(days))}, which its cost leaves out."
-            for name, days in failed.items()
-        ],
+        failures=_failures(plans),
         warnings=comparison.notes if comparison else [],
         footnote=NOTES,
         sections={"Over time": panels},
     )
 
 
-def _worst_dates(costs: pd.DataFrame) -> list[tuple[str, list[str], list[list[str]]]]:
+def _failures(plans: Plans) -> list[str]:
+    failed_on: dict[str, list] = {}
+    for plan in plans:
+        if plan["message"]:
+            failed_on.setdefault(plan["method"], []).append(plan["date"])
+    return [
+        f"{name} failed on {date_ranges(sorted(days))}, which its cost leaves out."
+        for name, days in failed_on.items()
+    ]
+
+
+def _worst_dates(costs: pd.DataFrame) -> list[Table]:
     dearest = costs.loc[costs.max(axis=1).nlargest(5).dropna().index]
     rows = [
         [str(day), *(money(None if pd.isna(cost) else cost) for cost in row)]
@@ -89,26 +95,25 @@ def _worst_dates(costs: pd.DataFrame) -> list[tuple[str, list[str], list[list[st
     return [("The dearest dates", ["Date", *costs], rows)] if rows else []
 
 
-def _picks(plans: Plans) -> list[tuple[str, list[str], list[list[str]]]]:
+def _picks(plans: Plans) -> list[Table]:
     picks = Counter(choice.picked for choice in map(choice_in, plans) if choice)
-    return (
-        [
-            (
-                "What auto picked",
-                ["Candidate", "Times"],
-                [[name, str(n)] for name, n in picks.most_common()],
-            )
-        ]
-        if picks
-        else []
-    )
+    rows = [[name, str(times)] for name, times in picks.most_common()]
+    return [("What auto picked", ["Candidate", "Times"], rows)] if rows else []
+
+
+def _savings_style(name: str, date_count: int, colour: dict[str, str]) -> dict[str, Any]:
+    return {
+        "ls": "--" if name == HINDSIGHT else "-",
+        "marker": "o" if date_count < 8 else "",
+        "color": colour[name],
+        "label": label(name),
+    }
 
 
 def _draw_savings(costs: pd.DataFrame, colour: dict[str, str], currency: str, axes: Axes) -> None:
     for name in costs.columns.drop(NOMINAL):
         saved = (costs[NOMINAL] - costs[name]).dropna().cumsum()
-        style = {"ls": "--" if name == HINDSIGHT else "-", "marker": "o" if len(saved) < 8 else ""}
-        axes.plot(saved.index, saved, color=colour[name], label=label(name), **style)  # type: ignore[arg-type]
+        axes.plot(saved.index, saved, **_savings_style(name, len(saved), colour))
     _date_axes(axes, currency)
 
 
@@ -121,15 +126,7 @@ def _draw_against_simple(
 ) -> None:
     dates = np.array(comparison.dates)
     for name, saving in saved.items():
-        dashes, marker = "--" if name == HINDSIGHT else "-", "o" if len(dates) < 8 else ""
-        axes.plot(
-            dates,
-            saving.by_date.cumsum(),
-            ls=dashes,
-            marker=marker,
-            color=colour[name],
-            label=label(name),
-        )
+        axes.plot(dates, saving.by_date.cumsum(), **_savings_style(name, len(dates), colour))
     if comparison.metered is not None:
         saving_so_far = (comparison.simple[comparison.best] - comparison.metered).cumsum()
         axes.plot(dates, saving_so_far, ":", color=GREY, label=METERED)
@@ -174,37 +171,42 @@ def sweep_page(
     failures: Sequence[str],
 ) -> str:
     settled = [row for row in rows if row["days"]]
-    rivals = [row for row in settled if row["method"] != HINDSIGHT]
-    best = min(rivals, key=lambda row: row["realised_cost"] / row["days"], default=None)
-
-    def draw(axes: Axes) -> None:
-        names = list(dict.fromkeys(row["method"] for row in settled))
-        for name in names:
-            points = {
-                ", ".join(map(str, r["set"].values())): r["realised_cost"] / r["days"]
-                for r in settled
-                if r["method"] == name
-            }
-            axes.plot(
-                list(points),
-                list(points.values()),
-                "o--" if name == HINDSIGHT else "o-",
-                color=colours(names)[name],
-                label=label(name),
-            )
-        axes.set(xlabel=", ".join(rows[0]["set"]), ylabel=f"Mean realised cost ({site.currency})")
-
-    chosen = ", ".join(f"{key} = {value}" for key, value in best["set"].items()) if best else ""
-    cheapest = f"{best and best['method']} with {chosen} cost least on average. That may be noise: see its own report."
+    tables = [("", *sweep_table(rows))]
+    if yardsticks:
+        tables.append(("Yardsticks", *yardstick_table(yardsticks)))
+    panel = Panel("Realised cost by value", partial(_draw_sweep, settled, site.currency))
     return page(
         title=f"{site.name}: a sweep, {span}",
         subtitle=f"{site.model} model · costs in {site.currency}, out of sample",
-        verdict=[*headlines, *([cheapest] if best else [])],
-        tables=[
-            ("", *sweep_table(rows)),
-            *([("Yardsticks", *yardstick_table(yardsticks))] if yardsticks else []),
-        ],
+        verdict=[*headlines, *_cheapest_setting(settled)],
+        tables=tables,
         failures=failures,
         warnings=[],
-        sections={"Cost": [Panel("Realised cost by value", draw)] if settled else []},
+        sections={"Cost": [panel] if settled else []},
     )
+
+
+def _mean_cost(row: Mapping[str, Any]) -> float:
+    return row["realised_cost"] / row["days"]
+
+
+def _cheapest_setting(settled: Plans) -> list[str]:
+    rivals = [row for row in settled if row["method"] != HINDSIGHT]
+    if not rivals:
+        return []
+    best = min(rivals, key=_mean_cost)
+    chosen = ", ".join(f"{key} = {value}" for key, value in best["set"].items())
+    return [
+        f"{best['method']} with {chosen} cost least on average. That may be noise: see its own report."
+    ]
+
+
+def _draw_sweep(settled: Plans, currency: str, axes: Axes) -> None:
+    names = list(dict.fromkeys(row["method"] for row in settled))
+    colour = colours(names)
+    for name in names:
+        own = [row for row in settled if row["method"] == name]
+        costs = {", ".join(map(str, row["set"].values())): _mean_cost(row) for row in own}
+        form = "o--" if name == HINDSIGHT else "o-"
+        axes.plot(list(costs), list(costs.values()), form, color=colour[name], label=label(name))
+    axes.set(xlabel=", ".join(settled[0]["set"]), ylabel=f"Mean realised cost ({currency})")
