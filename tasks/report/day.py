@@ -46,25 +46,8 @@ class Day(Generic[SiteT]):
             "Violations",
             "Solve",
         ]
-        best = self.realised_cost(HINDSIGHT)
-        rows = []
-        for result in self.results:
-            plan, settled = result.plan, result.settlement
-            above = settled.cost - best if settled and best is not None else None
-            costs = [
-                money(cost) for cost in (plan.objective, settled.cost if settled else None, above)
-            ]
-            violations = str(settled.violations) if settled else "–"
-            rows.append(
-                [
-                    result.name,
-                    plan.status + ", FALLBACK" * bool(plan.fallback),
-                    *costs,
-                    violations,
-                    f"{plan.solve_seconds:.2f} s",
-                ]
-            )
-        return header, rows
+        hindsight_cost = self.realised_cost(HINDSIGHT)
+        return header, [_cost_row(result, hindsight_cost) for result in self.results]
 
     def verdict(self) -> str:
         costs = {
@@ -90,3 +73,17 @@ class Day(Generic[SiteT]):
     def choices(self) -> list[str]:
         picks = (result.plan.choice for result in self.results)
         return [f"auto picked '{pick.picked}': {pick.why}." for pick in picks if pick]
+
+
+def _cost_row(result: Result, hindsight_cost: float | None) -> list[str]:
+    plan, settled = result.plan, result.settlement
+    above = settled.cost - hindsight_cost if settled and hindsight_cost is not None else None
+    return [
+        result.name,
+        f"{plan.status}, FALLBACK" if plan.fallback else plan.status,
+        money(plan.objective),
+        money(settled.cost if settled else None),
+        money(above),
+        str(settled.violations) if settled else "–",
+        f"{plan.solve_seconds:.2f} s",
+    ]

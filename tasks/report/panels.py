@@ -121,11 +121,8 @@ def schedule_panel(
 
 def commitment_panel(day: Day[Site]) -> list[Panel]:
     """When each unit is on, with a stripe for each method."""
-    units = list(
-        dict.fromkeys(
-            asset for r in day.sound for asset, name in r.plan.schedule if name == "is_on"
-        )
-    )
+    keys = [key for result in day.sound for key in result.plan.schedule]
+    units = list(dict.fromkeys(asset for asset, quantity in keys if quantity == "is_on"))
 
     def draw(axes: Axes) -> None:
         hours, height = elapsed_hours(day.horizon), 0.8 / len(day.sound)
@@ -153,5 +150,7 @@ def stack(axes: Axes, horizon: Horizon, layers: dict[str, Floats]) -> None:
     above, below = np.zeros((2, len(horizon)))
     for (name, values), colour in zip(layers.items(), palette(len(layers)), strict=True):
         if np.abs(values).max() > 1e-6:
-            step_band(axes, horizon, above, above := above + values.clip(min=0), name, colour, 0.8)
-            step_band(axes, horizon, below, below := below + values.clip(max=0), "", colour, 0.8)
+            top, bottom = above + values.clip(min=0), below + values.clip(max=0)
+            step_band(axes, horizon, above, top, name, colour, alpha=0.8)
+            step_band(axes, horizon, below, bottom, "", colour, alpha=0.8)
+            above, below = top, bottom
