@@ -221,56 +221,82 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _check_references(self) -> Self:
+        self._check_step_length()
+        self._check_live_method()
+        self._check_auto_abilities()
+        self._check_replan_periods()
+        self._check_auto_candidates()
+        for name, method in self.method.items():
+            self._check_series_named_by(name, method)
+        return self
+
+    def _check_step_length(self) -> None:
         if self.step_seconds < self.shortest_step_seconds:
             shortest = duration_text(self.shortest_step_seconds)
             raise ValueError(
                 f'step: the {self.model} model\'s limit is "{shortest}". Give a step at least that long'
             )
+
+    def _check_live_method(self) -> None:
         runnable = [*self.methods, AUTO]
         if (live := self.schedule.live) and live not in runnable:
             raise ValueError(
                 f"schedule.live: there is no method '{live}'. {suggest(live, runnable)}"
             )
-        for key in self.auto.abilities() if self.auto else ():
+
+    def _check_auto_abilities(self) -> None:
+        if not self.auto:
+            return
+        for key in self.auto.abilities():
             if key not in self.method_class().model_fields:
                 raise ValueError(
                     f"method.auto.{key}: the {self.model} model does not take this key"
                 )
+
+    def _check_replan_periods(self) -> None:
         replans = {f"method.{name}": method.replan_seconds for name, method in self.method.items()}
-        replans["method.auto"] = (
-            int(self.auto.replan.total_seconds()) if self.auto and self.auto.replan else None
-        )
+        if self.auto and self.auto.replan:
+            replans["method.auto"] = int(self.auto.replan.total_seconds())
         for key, seconds in replans.items():
             if seconds and (seconds % self.step_seconds or seconds < 60):
                 raise ValueError(f"{key}.replan: must be whole steps, and at least a minute")
-        for name in (self.auto.candidates or ()) if self.auto else ():
+
+    def _check_auto_candidates(self) -> None:
+        if not (self.auto and self.auto.candidates):
+            return
+        for name in self.auto.candidates:
             if name not in self.methods:
                 raise ValueError(
                     f"method.auto.candidates: there is no method '{name}'. {suggest(name, self.methods)}"
                 )
-        for name, method in self.method.items():
-            for series in set(method.uncertainty.named_series()) - self.needs().keys():
+
+    def _check_series_named_by(self, name: str, method: Method) -> None:
+        needs = self.needs()
+        for series in method.uncertainty.named_series():
+            if series not in needs:
                 raise ValueError(
-                    f"method.{name}.uncertainty: the plant has no series '{series}'. {suggest(series, self.needs())}"
+                    f"method.{name}.uncertainty: the plant has no series '{series}'. {suggest(series, needs)}"
                 )
-            for series in set(method.forecast.input_series([])).difference(self.spare_series()):
+        for series in method.forecast.input_series([]):
+            if series not in self.spare_series():
                 raise ValueError(
                     f"method.{name}.forecast: '{series}' must be a known_ahead series that the plant does not use"
                 )
-            for series, source in method.forecast.given_forecasts().items():
-                if series not in self.needs():
-                    raise ValueError(
-                        f"method.{name}.forecast: the plant has no series '{series}'. {suggest(series, self.needs())}"
-                    )
-                conversion(self.series[source].unit, self.needs()[series], self.currency)
-        return self
+        for series, source in method.forecast.given_forecasts().items():
+            if series not in needs:
+                raise ValueError(
+                    f"method.{name}.forecast: the plant has no series '{series}'. {suggest(series, needs)}"
+                )
+            conversion(self.series[source].unit, needs[series], self.currency)
 
     @model_validator(mode="before")
     @classmethod
     def _check_methods(cls, given: Any) -> Any:
         """Before a set's own keys are checked: mending those would not make the model take it."""
         methods = given.get("method") if isinstance(given, dict) else None
-        for name, method in methods.items() if isinstance(methods, dict) else ():
+        if not isinstance(methods, dict):
+            return given
+        for name, method in methods.items():
             if name == HINDSIGHT:
                 raise ValueError(f"method.{name}: this method is built in. Choose another name")
             keys = method.get("uncertainty") if isinstance(method, dict) else None
@@ -284,7 +310,8 @@ class Site(Section):
     @model_validator(mode="after")
     def _check_series(self) -> Self:
         needs = self.needs() | self.meters()
-        for name in needs.keys() - self.series.keys():
+        if absent := [name for name in needs if name not in self.series]:
+            name = absent[0]
             raise ValueError(
                 f"the plant needs a series '{name}', but there is only "
                 f"{', '.join(self.series) or 'none'}. Add [series.{name}] or correct the name"
