@@ -1,6 +1,7 @@
 """`[grid]`, `[fuel]` and `[boiler]`, and the prices that they give over a horizon."""
 
 import re
+from calendar import THURSDAY
 from collections.abc import Container, Mapping, Sequence
 from datetime import date
 from functools import cache
@@ -88,18 +89,20 @@ class When(Section):
         """`clock` is local time, in seconds from 1970."""
         start, end = _span_seconds(self.hours)
         inside = (clock - start) % DAY < ((end - start) % DAY or DAY)
-        days = (clock - start * (self.night_belongs_to == "first-day")) // DAY
-        inside &= self.is_in_season(days)
-        if self.weekdays is not None:
-            kinds = get_args(Weekday)
-            is_listed = np.isin(
-                (days + 3) % 7, [kinds.index(day) for day in self.weekdays]
-            )  # from a Thursday
-            if calendar := (holidays if self.holidays is None else self.holidays):
-                has_holidays = not {"sun", "holiday"}.isdisjoint(self.weekdays)
-                is_listed = np.where(_are_holidays(days, calendar), has_holidays, is_listed)
-            inside &= is_listed
-        return inside
+        day_begins = start if self.night_belongs_to == "first-day" else 0
+        days = (clock - day_begins) // DAY
+        return inside & self.is_in_season(days) & self._is_on_its_weekdays(days, holidays)
+
+    def _is_on_its_weekdays(self, days: Integers, holidays: Sequence[str | date]) -> Flags:
+        if self.weekdays is None:
+            return np.ones(len(days), bool)
+        listed = [get_args(Weekday).index(day) for day in self.weekdays]
+        is_listed = np.isin((days + THURSDAY) % 7, listed)  # 1970 began on one
+        calendar = holidays if self.holidays is None else self.holidays
+        if not calendar:
+            return is_listed
+        lists_holidays = "sun" in self.weekdays or "holiday" in self.weekdays
+        return np.where(_are_holidays(days, calendar), lists_holidays, is_listed)
 
     def is_in_season(self, days: Integers) -> Flags:
         """By its months and dates. `days` count from 1970."""
@@ -163,11 +166,9 @@ class Grid(Section):
     @model_validator(mode="before")
     @classmethod
     def _refuse_demand_charges(cls, given: Any) -> Any:
-        for key in (
-            ("demand_charge", "monthly_peak_charge", "billing_day")
-            if isinstance(given, dict)
-            else ()
-        ):
+        if not isinstance(given, dict):
+            return given
+        for key in ("demand_charge", "monthly_peak_charge", "billing_day"):
             if key in given and key not in cls.model_fields:
                 raise ValueError(
                     f"'{key}' works only in the microgrid model. Remove it, or use that model"
