@@ -23,12 +23,8 @@ def variants(path: Path, assignments: Sequence[str]) -> list[tuple[dict[str, Any
         for key, value in chosen.items():
             _set(settings, key, value, lists)
         label = ", ".join(f"{key}={value}" for key, value in chosen.items())
-        found.append(
-            (
-                chosen,
-                parse_site(settings, path).model_copy(update={"name": f"{site.name} [{label}]"}),
-            )
-        )
+        variant = parse_site(settings, path).model_copy(update={"name": f"{site.name} [{label}]"})
+        found.append((chosen, variant))
     return found
 
 
@@ -38,12 +34,9 @@ def _parse(assignment: str) -> tuple[str, list[Any]]:
         raise InputError(
             f"--set '{assignment}' needs a key and values. Write it like method.dro.uncertainty.radius=0,0.2"
         )
-    parsed = _literal(f"[{values}]")
-    listed = (
-        parsed
-        if isinstance(parsed, list)
-        else [_literal(value.strip()) for value in values.split(",")]
-    )
+    listed = _literal(f"[{values}]")
+    if not isinstance(listed, list):  # some are bare words
+        listed = [_literal(value.strip()) for value in values.split(",")]
     return key, list({str(value): value for value in listed}.values())
 
 
@@ -59,16 +52,19 @@ def _set(settings: Any, key: str, value: Any, lists: Sequence[str]) -> None:
     *parents, last = key.split(".")
     for depth, part in enumerate(parents):
         if isinstance(settings, list):
-            settings = {str(n + 1): entry for n, entry in enumerate(settings)} | {
-                e["name"]: e for e in settings if isinstance(e, dict) and "name" in e
-            }
+            settings = _by_number_and_name(settings)
         elif isinstance(settings, dict) and parents[:depth] != ["method"] and part not in lists:
             settings.setdefault(part, {})
         if not isinstance(settings, dict) or part not in settings:
-            raise InputError(
-                f"--set {key}: there is no '{part}'. {suggest(part, settings if isinstance(settings, dict) else ())}"
-            )
+            hint = suggest(part, settings if isinstance(settings, dict) else ())
+            raise InputError(f"--set {key}: there is no '{part}'. {hint}")
         settings = settings[part]
     if not isinstance(settings, dict):
         raise InputError(f"--set {key}: say which entry, as in {'.'.join(parents)}.NAME.{last}.")
     settings[last] = value
+
+
+def _by_number_and_name(entries: list[Any]) -> dict[str, Any]:
+    by_number = {str(number): entry for number, entry in enumerate(entries, 1)}
+    named = [entry for entry in entries if isinstance(entry, dict) and "name" in entry]
+    return by_number | {entry["name"]: entry for entry in named}
