@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from solvers.arrays import Floats
 from tasks.forecast.base import Forecast
 from tasks.site.fields import Fraction, NonNegative, Positive
 from tasks.uncertainty.base import Uncertainty, UncertaintySet
@@ -34,29 +35,24 @@ class Box(UncertaintySet):
         return ERROR_DAYS if self.coverage else 0
 
     def build(self, forecast: Forecast) -> Uncertainty:
-        mean, std = forecast.mean, forecast.std
-        if self.coverage:
-            half = {
-                name: half_widths(rows, self.coverage) for name, rows in forecast.errors.items()
-            }
-            lower, upper = (
-                {name: mean[name] + side * half.get(name, 0.0) for name in mean} for side in (-1, 1)
-            )
-        elif self.quantiles:
-            ends = {
-                name: np.quantile(forecast.samples[name], self.quantiles, axis=0) for name in mean
-            }
-            lower = {name: np.minimum(ends[name][0], mean[name]) for name in mean}
-            upper = {name: np.maximum(ends[name][1], mean[name]) for name in mean}
-        else:
-            lower = {name: mean[name] - (self.width or 0) * std[name] for name in mean}
-            upper = {name: mean[name] + (self.width or 0) * std[name] for name in mean}
-        for name, width in self.width_by_series.items():
-            lower[name], upper[name] = (
-                mean[name] - width * std[name],
-                mean[name] + width * std[name],
-            )
+        lower, upper = {}, {}
+        for name in forecast.mean:
+            lower[name], upper[name] = self._interval(forecast, name)
         return Uncertainty(self, forecast, lower, upper)
+
+    def _interval(self, forecast: Forecast, name: str) -> tuple[Floats, Floats]:
+        mean = forecast.mean[name]
+        if name in self.width_by_series:
+            half = self.width_by_series[name] * forecast.std[name]
+        elif self.coverage:
+            errors = forecast.errors.get(name)  # a known-ahead series has none
+            half = np.zeros(len(mean)) if errors is None else half_widths(errors, self.coverage)
+        elif self.quantiles:
+            low, high = np.quantile(forecast.samples[name], self.quantiles, axis=0)
+            return np.minimum(low, mean), np.maximum(high, mean)
+        else:
+            half = (self.width or 0) * forecast.std[name]
+        return mean - half, mean + half
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
