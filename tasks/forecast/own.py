@@ -29,22 +29,17 @@ class Own(Rolling):
         return self.series
 
     def predict(self, history: History) -> Forecast:
-        usual, ahead = super().predict(history), history.inputs_ahead()
-        both = replace(
-            history,
-            past=history.past | {name: history.inputs[name] for name in self.series.values()},
-        )
-        days = {
-            name: rows[:, history.horizon.slots]
-            for name, rows in both.window(self.days, self.days_needed).values.items()
-        }
-        mean = {
-            name: ahead[self.series[name]] if name in self.series else usual.mean[name]
-            for name in history.past
-        }
-        errors = {
-            name: days[name]
-            - (days[self.series[name]] if name in self.series else np.mean(days[name], axis=0))
-            for name in mean
-        }
+        usual = super().predict(history)
+        ahead = history.inputs_ahead()
+        given = {source: history.inputs[source] for source in self.series.values()}
+        window = replace(history, past=history.past | given).window(self.days, self.days_needed)
+        days = {name: rows[:, history.horizon.slots] for name, rows in window.values.items()}
+        mean, errors = {}, {}
+        for name in history.past:
+            if source := self.series.get(name):
+                mean[name] = ahead[source]
+                errors[name] = days[name] - days[source]
+            else:
+                mean[name] = usual.mean[name]
+                errors[name] = days[name] - np.mean(days[name], axis=0)
         return from_errors(history, mean, errors, self.days, usual.warnings, is_mean_given=True)

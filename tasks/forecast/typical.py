@@ -13,9 +13,7 @@ from tasks.site.schema import Site
 from tasks.site.units import Kind
 
 RECENT_DAYS = 28
-LEVEL_DAYS = (
-    14  # the last so many set the level, and all of them the weekend's effect and the spread
-)
+LEVEL_DAYS = 14  # these set the level, and all recent days the weekend's effect and the spread
 CLEAR_EFFECT = 2.0  # standard errors by which weekends must differ
 PRICE_MEMORY = 0.7  # of the latest day's departure from the usual price, kept from day to day
 SATURDAY = 5
@@ -45,10 +43,8 @@ class Typical:
         with suppress(MissingDataError):
             if recent:
                 window = recent.window(RECENT_DAYS, min_days=1)
-                days, is_weekend = (
-                    window.values,
-                    np.array([d.weekday() >= SATURDAY for d in window.dates]),
-                )
+                days = window.values
+                is_weekend = np.array([day.weekday() >= SATURDAY for day in window.dates])
         workday, weekend, departures = {}, {}, {}
         for name, rows in days.items():
             effect = _weekend_effect(rows, is_weekend)
@@ -81,23 +77,23 @@ class Typical:
             own.date + timedelta(own.days + ahead - 1), own.timezone, own.step_seconds
         )
         values = self._usual(day)
-        shifts = self.price_shift.items()
-        return day, values | {
-            name: values[name] + shift * PRICE_MEMORY**ahead for name, shift in shifts
-        }
+        for name, shift in self.price_shift.items():
+            values[name] = values[name] + shift * PRICE_MEMORY**ahead
+        return day, values
 
     def next(self, length: timedelta) -> tuple[Horizon, dict[str, Floats]]:
         """The steps that follow the horizon, for at least so long."""
-        whole_days, seconds = divmod(int(length.total_seconds()), DAY)
-        days = [self.day(ahead + 1) for ahead in range(whole_days + bool(seconds))]
-        edges = np.concatenate([days[0][0].edges[:1], *(day.edges[1:] for day, _ in days)])
-        steps = int(
-            np.searchsorted(edges[:-1], days[-1][0].start + seconds if seconds else edges[-1])
-        )
+        whole_days, odd_seconds = divmod(int(length.total_seconds()), DAY)
+        day_count = whole_days + 1 if odd_seconds else whole_days
+        days, daily_values = zip(*(self.day(n + 1) for n in range(day_count)), strict=True)
+        edges = np.concatenate([days[0].edges[:1], *(day.edges[1:] for day in days)])
+        end = days[-1].start + odd_seconds if odd_seconds else days[-1].end
+        steps = int(np.searchsorted(edges[:-1], end))
         values = {
-            name: np.concatenate([own[name] for _, own in days])[:steps] for name in self.workday
+            name: np.concatenate([own[name] for own in daily_values])[:steps]
+            for name in self.workday
         }
-        return replace(days[0][0], days=len(days), edges=edges[: steps + 1]), values
+        return replace(days[0], days=day_count, edges=edges[: steps + 1]), values
 
 
 def _weekend_effect(rows: Floats, is_weekend: np.ndarray) -> Floats:
