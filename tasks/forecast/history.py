@@ -97,10 +97,11 @@ class History:
     def _over_horizon(self, known: dict[str, Readings]) -> dict[str, Floats]:
         values = {name: series.means(self.horizon.edges) for name, series in known.items()}
         for name, steps in values.items():
-            for step in np.flatnonzero(np.isnan(steps)):
+            if np.isnan(steps).any():
+                first_gap = self.horizon.edges[np.isnan(steps).argmax()]
                 raise MissingDataError(
                     f"series.{name} is known_ahead, but has no value for "
-                    f"{local_time(self.horizon.edges[step], self.horizon.timezone):%Y-%m-%d %H:%M}. "
+                    f"{local_time(first_gap, self.horizon.timezone):%Y-%m-%d %H:%M}. "
                     "Add the values to its file, or remove known_ahead to forecast them."
                 )
         return values

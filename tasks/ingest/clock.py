@@ -33,9 +33,10 @@ def to_instants(scan: Scan, series: Series, order: str, timezone: str, marks_end
     seconds = seconds[oldest_first]
     offsets, values = scan.stamps.offset_seconds[oldest_first], scan.values[oldest_first]
     clock = days * DAY + seconds
-    for row in np.flatnonzero((clock < EARLIEST) | (clock > LATEST)):
+    rows = scan.rows[oldest_first]
+    if (is_far_off := (clock < EARLIEST) | (clock > LATEST)).any():
         raise InputError(
-            f"{scan.label}, row {scan.rows[oldest_first][row]}: the date is not between the "
+            f"{scan.label}, row {rows[is_far_off][0]}: the date is not between the "
             "years 1700 and 2250. Correct it."
         )
 
@@ -49,8 +50,8 @@ def to_instants(scan: Scan, series: Series, order: str, timezone: str, marks_end
         if scan.stamps.is_marked is not None:
             _order_by_marks(instants, clock, scan.stamps.is_marked[oldest_first] & is_local)
     is_lost = ~exists & ~np.isnan(values) & ~(series.blank_is_zero & (values == 0))
-    for row in np.flatnonzero(is_lost) if not series.timezone else ():
-        raise _not_this_clock(scan.label, scan.rows[oldest_first][row], clock[row], timezone)
+    if is_lost.any() and not series.timezone:
+        raise _not_this_clock(scan.label, rows[is_lost][0], clock[is_lost][0], timezone)
     lengths = np.full(len(clock), np.nan) if scan.lengths is None else scan.lengths[oldest_first]
     return Timed(instants[exists], values[exists], clock[is_lost], lengths[exists])
 
@@ -93,11 +94,10 @@ def _localise(clock: Integers, timezone: str, nonexistent: str = "NaT") -> tuple
     instants = np.minimum(one.asi8, other.asi8)
     later = np.maximum(one.asi8, other.asi8)
     repeated = np.flatnonzero(instants != later)
-    for rows in (
-        np.split(repeated, np.flatnonzero(np.diff(repeated) > 1) + 1) if len(repeated) else ()
-    ):
-        second_pass = rows[_is_second_pass(clock[rows])]
-        instants[second_pass] = later[second_pass]
+    if len(repeated):
+        for rows in np.split(repeated, np.flatnonzero(np.diff(repeated) > 1) + 1):
+            second_pass = rows[_is_second_pass(clock[rows])]
+            instants[second_pass] = later[second_pass]
     return instants, ~one.isna()
 
 

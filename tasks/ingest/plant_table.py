@@ -103,8 +103,9 @@ class PlantTable:
 
     def require(self, is_right: Flags, problem: str) -> None:
         """Refuse the table, naming the first row that is not right."""
-        for row in self.table.cells.index[~is_right]:
-            raise self.table.fault(row, problem)
+        wrong_rows = self.table.cells.index[~is_right]
+        if len(wrong_rows):
+            raise self.table.fault(wrong_rows[0], problem)
 
 
 def _open(path: Path, columns: Sequence[str], layout: Layout) -> Table:

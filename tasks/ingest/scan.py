@@ -163,8 +163,9 @@ def _refuse_mixed(
 def _spread_out(found: Scan, wide: Wide, series: Series, table: Table, timezone: str) -> Scan:
     stamps, values = spread_out(found.stamps, wide), found.values.ravel()
     # Columns for a long day's extra hour are blank or zero on every other day.
-    is_extra = np.tile(wide.is_repeat | (wide.seconds > DAY), len(found.rows))
-    has_extra = np.nan_to_num(found.values[:, wide.is_repeat | (wide.seconds > DAY)]).any(axis=1)
+    is_extra_column = wide.is_repeat | (wide.seconds > DAY)
+    is_extra = np.tile(is_extra_column, len(found.rows))
+    has_extra = np.nan_to_num(found.values[:, is_extra_column]).any(axis=1)
     is_kept = ~np.isnan(values) & (~is_extra | np.repeat(has_extra, len(wide.positions)))
     if wide.marks == NUMBERED:  # and so are the last hour's on a short day
         is_short = day_seconds(stamps.dates, timezone, min)[stamps.date_code] < stamps.seconds
@@ -203,7 +204,9 @@ def _rows_without_stamps(
     is_outside = (odd.index < read_rows.min()) | (odd.index > read_rows.max())
     is_total = is_outside & ~written.str.contains(r"\d")
     is_reading = is_number(odd[value]) & ~is_total if len(read_rows) else slice(None)
-    for row in odd.index[is_reading]:
+    readings = odd.index[is_reading]
+    if len(readings):
+        row = readings[0]
         raise table.fault(
             row,
             f"'{written[row]}' in column '{table.header[positions[0]]}' is not a date and time. "

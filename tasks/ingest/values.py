@@ -100,12 +100,12 @@ def _without_units(table: Table, position: int, series: Series) -> tuple[Table, 
             table = _with_column(table, position, text.where(~has_unit, parts["number"]))
             units, is_binding = units.where(~has_unit, parts["unit"]), True
     factors = {unit: ratio(unit, series.unit) if unit else 1.0 for unit in units.unique()}
-    for unit in (unit for unit, factor in factors.items() if factor is None and is_binding):
-        if series.scale == 1:
-            raise InputError(
-                f"{table.label} says that its values are in {unit}, which is not {series.unit} by "
-                f'any factor. Set unit = "{unit}".'
-            )
+    foreign = [unit for unit, factor in factors.items() if factor is None]
+    if foreign and is_binding and series.scale == 1:
+        raise InputError(
+            f"{table.label} says that its values are in {foreign[0]}, which is not {series.unit} by "
+            f'any factor. Set unit = "{foreign[0]}".'
+        )
     return table, units.map(factors).astype(float).fillna(1.0).to_numpy()
 
 
