@@ -46,32 +46,45 @@ def read_numbers(
     None for a table that has no such key.
     """
     column = table.cells[position]
-    guess = None
     if pd.api.types.is_numeric_dtype(column):
-        values = column.astype(float)
+        values, guess = column.astype(float), None
     else:
-        stored = table.stored_numbers.get(position, pd.Series(dtype=float))
-        text = column.drop(stored.index, errors="ignore").astype("str")
-        words = MISSING_WORDS | {str(word).lower() for word in missing or ()}
-        text = _tidy(text[~text.str.lower().isin(words)])
-        mark = decimal or _decimal_mark(table, position, text, usual_decimal)
-        otherwise = "" if missing is None else " or, if it means no value, list it under 'missing'"
-        for row in text.index[~text.str.fullmatch(PATTERNS[mark])]:
-            raise table.fault(
-                row,
-                f"'{column[row]}' in column '{table.header[position]}' is not a number with a "
-                f"decimal '{mark}'. Correct it{otherwise}.",
-            )
-        if not decimal and text.str.contains("," if mark == "." else "[.,]").any():
-            guess = mark
-        digits = text.str.replace("," if mark == "." else ".", "").str.replace(",", ".")
-        values = (
-            digits.astype("float64[pyarrow]").astype(float).reindex(column.index).fillna(stored)
-        )
-    for row in values.index[np.isinf(values)]:
+        values, guess = _read_text(table, position, decimal, missing, usual_decimal)
+    if (is_infinite := np.isinf(values)).any():
+        row = values.index[is_infinite][0]
         raise table.fault(row, f"'{column[row]}' is not a finite number. Correct it.")
     codes = [code for code in missing or () if not isinstance(code, str)]
     return values.mask(values.isin(codes)).to_numpy(dtype=float), guess
+
+
+def _read_text(
+    table: Table,
+    position: int,
+    decimal: str | None,
+    missing: Sequence[str | float] | None,
+    usual_decimal: str | None,
+) -> tuple[pd.Series, str | None]:
+    """As `read_numbers`, for a column of text. A workbook may hold some of its cells as numbers."""
+    column = table.cells[position]
+    stored = table.stored_numbers.get(position, pd.Series(dtype=float))
+    text = column.drop(stored.index, errors="ignore").astype("str")
+    words = MISSING_WORDS | {str(word).lower() for word in missing or ()}
+    text = _tidy(text[~text.str.lower().isin(words)])
+    mark = decimal or _decimal_mark(table, position, text, usual_decimal)
+    unreadable = text.index[~text.str.fullmatch(PATTERNS[mark])]
+    if len(unreadable):
+        row = unreadable[0]
+        otherwise = "" if missing is None else " or, if it means no value, list it under 'missing'"
+        raise table.fault(
+            row,
+            f"'{column[row]}' in column '{table.header[position]}' is not a number with a "
+            f"decimal '{mark}'. Correct it{otherwise}.",
+        )
+    is_guess = not decimal and text.str.contains("," if mark == "." else "[.,]").any()
+    thousands_mark = "," if mark == "." else "."
+    digits = text.str.replace(thousands_mark, "").str.replace(",", ".")
+    values = digits.astype("float64[pyarrow]").astype(float).reindex(column.index).fillna(stored)
+    return values, mark if is_guess else None
 
 
 def _tidy(text: pd.Series) -> pd.Series:
@@ -94,9 +107,11 @@ def _votes(text: pd.Series) -> dict[str, int]:
 
 def _decimal_mark(table: Table, position: int, text: pd.Series, usual: str | None) -> str:
     votes = _votes(text)
-    marked = text[text.str.contains("[.,]") & is_number(text)] if not any(votes.values()) else text
-    if any(votes.values()) or marked.empty:
+    if any(votes.values()):
         return max(votes, key=votes.__getitem__)
+    marked = text[text.str.contains("[.,]") & is_number(text)]
+    if marked.empty:
+        return "."
     if usual:
         return usual
     # Every mark has three digits after it. The other columns may tell, or else the separator.
