@@ -13,6 +13,8 @@ from tasks.text import folded
 HEADER_SEARCH_ROWS = 500
 TITLE_ROWS = 3  # a row of units or of codes may stand between the header and the data
 
+Rows = Sequence[Sequence[object]]
+
 
 class MissingColumnError(InputError):
     header: Sequence[str] = ()
@@ -37,11 +39,11 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     long_rows: Sequence[int] = ()  # those with a number beyond the header's last column
 
-    def refuse_long_rows(self, rows: Iterable[int]) -> None:
+    def refuse_long_rows(self, rows: Sequence[int]) -> None:
         """A spare cell means that a separator stands inside a value, and the columns have shifted."""
-        for row in rows:
+        if len(rows):
             raise self.fault(
-                row,
+                rows[0],
                 f"more cells than the header's {len(self.header)}. "
                 f"Quote values that hold '{self.separator}'.",
             )
@@ -85,50 +87,62 @@ def table_of(label: str, frame: pd.DataFrame, wanted: Sequence[str]) -> Table:
     return Table(label, header, cells)
 
 
-def find_header(
-    label: str, readings: Sequence[Sequence[Sequence[object]]], wanted: Sequence[str]
-) -> tuple[int, int]:
+def find_header(label: str, readings: Sequence[Rows], wanted: Sequence[str]) -> tuple[int, int]:
     """Among several readings of a file's first rows: which one has the header, and in which row."""
     names = {folded(name) for name in wanted}
-    scores = [
-        (
-            len(names & {folded(cell) for cell in row}),
-            sum(bool(str(cell).strip()) for cell in row),
-            -number,
-            -reading,
-        )
+    scores = {
+        (reading, number): (len(names & set(map(folded, row))), _filled_cells(row))
         for reading, rows in enumerate(readings)
         for number, row in enumerate(rows)
-    ]
-    if not any(score[1] for score in scores):
+    }
+    if not any(filled for _, filled in scores.values()):
         raise InputError(f"{label} is empty. Export it again.")
-    matches, _, number, reading = max(scores)
+    reading, number = _best_place(scores)
+    matches, _ = scores[reading, number]
     if not matches and (above := _row_above_dates(readings)):
-        reading, number = -above[0], -above[1]
-    header = [str(cell).strip() for cell in readings[-reading][-number]]
+        reading, number = above
+    header = [str(cell).strip() for cell in readings[reading][number]]
     for name in wanted:
         if folded(name) not in map(folded, header):
             raise missing_column(label, name, header)
-    return -reading, -number
+    return reading, number
 
 
-def _row_above_dates(readings: Sequence[Sequence[Sequence[object]]]) -> tuple[int, int] | None:
+def _filled_cells(row: Sequence[object]) -> int:
+    return sum(bool(str(cell).strip()) for cell in row)
+
+
+def _best_place(scores: dict[tuple[int, int], tuple[int, int]]) -> tuple[int, int]:
+    """The reading and the row that score highest. A tie goes to the earlier row, then reading."""
+    earliest_first = sorted(scores, key=lambda place: place[::-1])
+    return max(earliest_first, key=scores.__getitem__)
+
+
+def _row_above_dates(readings: Sequence[Rows]) -> tuple[int, int] | None:
     """With no name to go by, the header is the fullest row just above the first run of dates."""
-    found = []
+    scores: dict[tuple[int, int], tuple[int, int]] = {}
     for reading, rows in enumerate(readings):
-        filled = [n for n, row in enumerate(rows[:60]) if any(str(cell).strip() for cell in row)]
-        dated = [
-            {place for place, cell in enumerate(rows[n][:12]) if _starts_with_date(str(cell))}
-            for n in filled
-        ]
-        for at in range(1, len(filled) - 1):
-            if len(rows[filled[at]]) > 1 and set.intersection(*dated[at : at + 4]):
-                for number in filled[max(at - TITLE_ROWS, 0) : at]:
-                    width = sum(bool(str(cell).strip()) for cell in rows[number])
-                    fits = abs(len(rows[number]) - len(rows[filled[at]])) <= 1
-                    found.append((fits, width, -number, -reading))
-                break
-    return (-max(found)[3], -max(found)[2]) if found else None
+        filled = [number for number, row in enumerate(rows[:60]) if _filled_cells(row)]
+        first = _start_of_dates([rows[number] for number in filled])
+        if first is None:
+            continue
+        data_width = len(rows[filled[first]])
+        for number in filled[max(first - TITLE_ROWS, 0) : first]:
+            fits = abs(len(rows[number]) - data_width) <= 1
+            scores[reading, number] = fits, _filled_cells(rows[number])
+    return _best_place(scores) if scores else None
+
+
+def _start_of_dates(rows: Rows) -> int | None:
+    """The first row, below the top one, from which some column goes on holding dates."""
+    dated_columns = [
+        {place for place, cell in enumerate(row[:12]) if _starts_with_date(str(cell))}
+        for row in rows
+    ]
+    for number in range(1, len(rows) - 1):
+        if len(rows[number]) > 1 and set.intersection(*dated_columns[number : number + 4]):
+            return number
+    return None
 
 
 def _starts_with_date(cell: str) -> bool:

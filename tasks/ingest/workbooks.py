@@ -12,10 +12,9 @@ from python_calamine import CalamineWorkbook
 
 from tasks.errors import InputError, suggest
 from tasks.ingest.packed import ZIP, ZIP_FAULTS, check_growth, damaged, open_zip, zipped
-from tasks.ingest.table import HEADER_SEARCH_ROWS, Table, find_header, without_clutter
+from tasks.ingest.table import HEADER_SEARCH_ROWS, Rows, Table, find_header, without_clutter
 from tasks.text import folded
 
-Rows = Sequence[Sequence[object]]
 CELL_PLACE = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]{1,3})(\d{1,9})["']""")
 WHOLE_CELL = re.compile(CELL_PLACE.pattern + rb"[^>]*?(?:/>|>.*?</(?:\w+:)?c>)", re.S)
 # The reader lays out the whole rectangle up to a sheet's last cell.
