@@ -15,6 +15,8 @@ from tasks.horizon import DAY, midnight
 NO_YEAR = 4  # a leap year that no file means, so that 29 February fits
 EPOCH = date(1970, 1, 1).toordinal()
 ORDERS = {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"}
+# The reasons for an order that leave no doubt.
+ONLY_FIT, NO_DIFFERENCE = "no other order fits", "the order makes no difference"
 
 
 @lru_cache(maxsize=200_000)
@@ -59,45 +61,60 @@ def day_numbers(texts: Sequence[str], order: str) -> Integers:
     )
 
 
+def count_breaks(days: Integers) -> int:
+    """How often the next of these days is not the day after."""
+    return int((np.diff(np.unique(days)) > 1).sum())
+
+
+def fitting_orders(texts: Sequence[str]) -> list[str]:
+    """The orders in which every one of them is a date."""
+    return [order for order in ORDERS if all(order in readings_of(text) for text in texts)]
+
+
 def decide_order(
     files: dict[str, Sequence[str]], given: str | None, has_times: bool
 ) -> tuple[str, str]:
     """The one order that fits every date in every file, and the evidence if it took a guess."""
     texts = list(dict.fromkeys(text for dates in files.values() for text in dates))
-    fitting = [o for o in ([given] if given else ORDERS) if all(o in readings_of(t) for t in texts)]
+    fitting = [order for order in fitting_orders(texts) if not given or order == given]
     if not fitting:
         raise _no_order_fits(files, given)
-    days = {order: day_numbers(texts, order) for order in fitting}
-    if given or all(
-        len(set(readings_of(t).values())) == 1 == len(readings_of(t)) // 3 for t in texts
-    ):
+    if given or all(map(_is_same_in_every_order, texts)):
         return fitting[0], ""
-    breaks = {order: int((np.diff(np.unique(days[order])) > 1).sum()) for order in fitting}
+    days = {order: day_numbers(texts, order) for order in fitting}
+    breaks = {order: count_breaks(days[order]) for order in fitting}
     # Two-digit years seldom come first: believe it only if the days then follow one another.
     if any(breaks[o] <= breaks.get("year-first", -1) for o in fitting if o != "year-first"):
         fitting.remove("year-first")
+    if len(fitting) == 1:
+        return fitting[0], ONLY_FIT
+    if all(np.array_equal(days[order], days[fitting[0]]) for order in fitting):
+        return fitting[0], NO_DIFFERENCE
+    named = [order for order in fitting if _names_agree(files, order)]
+    if len(named) == 1:
+        return named[0], "the file names agree"
+    fewest = min(breaks[order] for order in fitting)
+    smoothest = [order for order in fitting if breaks[order] == fewest]
+    # The firsts of up to twelve months would also follow one another, as days of January.
     is_monthly = any(len({readings_of(t)[order].day for t in texts}) == 1 for order in fitting)
-    evidence = {
-        "no other order fits": fitting,
-        "the order makes no difference": fitting[:1]
-        if all(np.array_equal(days[order], days[fitting[0]]) for order in fitting)
-        else [],
-        "the file names agree": [order for order in fitting if _names_agree(files, order)],
-        "the days then follow one another": [
-            order
-            for order in fitting
-            if (has_times or not is_monthly or len(texts) > 12)
-            and breaks[order] == min(breaks[each] for each in fitting) < len(texts) / 2
-        ],
-        "they have dots": [o for o in fitting if o == "day-first" and "." in texts[0]],
-    }
-    for reason, orders in evidence.items():
-        if len(orders) == 1:
-            return orders[0], reason
+    may_be_months = is_monthly and not has_times and len(texts) <= 12
+    if len(smoothest) == 1 and fewest < len(texts) / 2 and not may_be_months:
+        return smoothest[0], "the days then follow one another"
+    if "day-first" in fitting and "." in texts[0]:
+        return "day-first", "they have dots"
+    raise _ambiguous(files, texts, fitting)
+
+
+def _is_same_in_every_order(text: str) -> bool:
+    readings = readings_of(text)
+    return len(readings) == len(ORDERS) and len(set(readings.values())) == 1
+
+
+def _ambiguous(files: dict[str, Sequence[str]], texts: list[str], fitting: list[str]) -> InputError:
     example = next(text for text in texts if len({readings_of(text)[o] for o in fitting}) > 1)
     label = next(label for label, dates in files.items() if example in dates)
     options = " or ".join(f'date_order = "{order}"' for order in fitting)
-    raise InputError(f"{label}: the date '{example}' is ambiguous. Set {options}.")
+    return InputError(f"{label}: the date '{example}' is ambiguous. Set {options}.")
 
 
 def _names_agree(files: dict[str, Sequence[str]], order: str) -> bool:
@@ -134,8 +151,10 @@ def with_year(days: Integers, year: int | None, label: str) -> Integers:
     years = year + np.cumsum(np.diff(days, prepend=days[0]) < -300)
     new_month = month + 12 * (years - NO_YEAR)
     dated = new_month.astype("datetime64[D]") + (dates - month)
-    for row in np.flatnonzero(dated.astype("datetime64[M]") != new_month):
-        raise InputError(f"{label} has a 29 February, but {years[row]} has none. Correct 'year'.")
+    has_overflowed = dated.astype("datetime64[M]") != new_month
+    if has_overflowed.any():
+        common_year = years[has_overflowed][0]
+        raise InputError(f"{label} has a 29 February, but {common_year} has none. Correct 'year'.")
     return dated.astype(np.int64)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from tasks.errors import InputError
 from tasks.horizon import DAY
-from tasks.ingest.dates import decide_order
+from tasks.ingest.dates import NO_DIFFERENCE, ONLY_FIT, decide_order
 from tasks.ingest.scanned import Scan
 from tasks.ingest.stamps import NUMBERED
 from tasks.site.series import Series
@@ -66,15 +66,11 @@ def marks_end(series: Series, scans: Sequence[Scan], guesses: Guesses) -> bool:
     if not marks and "stamps" in guesses.remembered:
         return guesses.keep("stamps", shape) == "end"
     side = next(iter(marks), shape or "start")
-    why = (
-        ", as the file runs from just after midnight to midnight"
-        if not marks and shape == "end"
-        else ""
-    )
-    sentence = f"stamps mark the {side} of each interval{why}"
-    guesses.make(
-        "stamps", side, sentence, side == "start" and bool(marks or shape or not seconds.any())
-    )
+    sentence = f"stamps mark the {side} of each interval"
+    if not marks and shape == "end":
+        sentence += ", as the file runs from just after midnight to midnight"
+    has_evidence = bool(marks or shape or not seconds.any())
+    guesses.make("stamps", side, sentence, is_plain=side == "start" and has_evidence)
     return side == "end"
 
 
@@ -112,7 +108,7 @@ def date_order(series: Series, scans: Sequence[Scan], guesses: Guesses) -> str:
         return guesses.keep("date_order", None)
     if reason and earlier and earlier != order:
         return guesses.keep("date_order", order)
-    if reason and reason != "the order makes no difference":
-        is_certain = reason == "no other order fits"
+    if reason and reason != NO_DIFFERENCE:
+        is_certain = reason == ONLY_FIT
         guesses.make("date_order", order, f"dates are {order}, as {reason}", is_certain)
     return order

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tasks.horizon import DAY
-from tasks.ingest.dates import ORDERS, day_numbers, readings_of
+from tasks.ingest.dates import count_breaks, day_numbers, fitting_orders, readings_of
 from tasks.ingest.stamps import Stamps
 from tasks.ingest.table import Table
 
@@ -55,13 +55,11 @@ def with_swapped_dates_mended(stamps: Stamps, is_workbook: bool) -> tuple[Stamps
     has_times = stamps.seconds.any()
     if not taken or not (left or (is_workbook and has_times and len(taken) > 1)):
         return stamps, ""
-    orders = [order for order in ORDERS if all(order in readings_of(text) for text in left)]
+    orders = fitting_orders(left)
     if not orders or any(int(found[3]) > 12 for found in taken.values()):
         return stamps, ""
     swapped = [ISO_DATE.sub(r"\1-\3-\2", text) for text in stamps.dates]
-    before, after = (
-        min(_breaks(dates, order) for order in orders) for dates in (stamps.dates, swapped)
-    )
+    before, after = _fewest_breaks(stamps.dates, orders), _fewest_breaks(swapped, orders)
     if after >= before or (after and not left):
         return stamps, ""
     was, now = next(pair for pair in zip(stamps.dates, swapped, strict=True) if len(set(pair)) > 1)
@@ -71,5 +69,5 @@ def with_swapped_dates_mended(stamps: Stamps, is_workbook: bool) -> tuple[Stamps
     return replace(stamps, dates=swapped), warning
 
 
-def _breaks(dates: list[str], order: str) -> int:
-    return int((np.diff(np.unique(day_numbers(dates, order))) > 1).sum())
+def _fewest_breaks(dates: list[str], orders: list[str]) -> int:
+    return min(count_breaks(day_numbers(dates, order)) for order in orders)

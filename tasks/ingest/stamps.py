@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from solvers.arrays import Flags, Floats, Integers
 from tasks.errors import InputError
 from tasks.horizon import DAY, HOUR
-from tasks.ingest.dates import ORDERS, day_numbers, readings_of
+from tasks.ingest.dates import day_numbers, fitting_orders, readings_of
 
 EXCEL_EPOCH_DAYS = 25_569
 ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}
@@ -53,7 +53,7 @@ class Stamps:
 
     def in_seconds(self) -> Floats:
         """On the file's own clock, with its dates in the order that makes them closest."""
-        orders = [o for o in ORDERS if all(o in readings_of(text) for text in self.dates)]
+        orders = fitting_orders(self.dates)
         if not orders:
             raise InputError(
                 "its dates are written in more than one way. Write them all the same way."
