@@ -39,35 +39,34 @@ class TwoSeriesError(InputError):
 
 def keep_where(table: Table, name: str, wanted: Cell | list[Cell]) -> Table:
     text = table.text(table.position(name))
-    present, same, lacking = list(text.unique()), list[str](), list[str]()
+    present = list(text.unique())
+    if not present:
+        return table
+    listed = wanted if isinstance(wanted, list) else []
+    kept, warnings = list[str](), list(table.warnings)
     for value in wanted if isinstance(wanted, list) else [wanted]:
-        if isinstance(value, str):
-            found = (
-                [value] if value in present else [v for v in present if folded(v) == folded(value)]
-            )
+        if found := _spellings_of(value, present):
+            kept += found
+        elif listed and not _is_misspelt(value, present, listed):
+            # A short export may lack one of a list's values, but a near miss is a slip of the pen.
+            warnings.append(f"in some file, no row has {name} = '{value}', which 'where' lists.")
         else:
-            found = [v for v in present if pd.to_numeric(v.replace(",", "."), "coerce") == value]
-        # A short export may lack one of a list's values, but a near miss is a slip of the pen.
-        hint = suggest(
-            str(value), [v for v in present if not isinstance(wanted, list) or v not in wanted]
-        )
-        if (
-            present
-            and not found
-            and (not isinstance(wanted, list) or _is_misspelt(value, present, wanted))
-        ):
+            hint = suggest(str(value), [cell for cell in present if cell not in listed])
             raise InputError(
                 f"{table.label}: no row has {name} = '{value}', as 'where' asks. {hint}"
             )
-        same += found
-        lacking += (
-            []
-            if found or not present
-            else [f"in some file, no row has {name} = '{value}', which 'where' lists."]
-        )
-    if present and not same:
+    if not kept:
         raise InputError(f"{table.label}: no row has {name} in {wanted}. {suggest('', present)}")
-    return replace(table, cells=table.cells[text.isin(same)], warnings=table.warnings + lacking)
+    return replace(table, cells=table.cells[text.isin(kept)], warnings=warnings)
+
+
+def _spellings_of(value: Cell, present: list[str]) -> list[str]:
+    """The cells that mean this value. An exact text beats those that differ in case or spacing."""
+    if not isinstance(value, str):
+        return [c for c in present if pd.to_numeric(c.replace(",", "."), errors="coerce") == value]
+    if value in present:
+        return [value]
+    return [cell for cell in present if folded(cell) == folded(value)]
 
 
 def _is_misspelt(value: Cell, present: list[str], wanted: list[Cell]) -> bool:
