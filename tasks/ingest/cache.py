@@ -64,23 +64,38 @@ def _cached_scan(
         return _scan_whole_lines(content, label, series, timezone, False, usual_decimal)
     entry = cache / f"{fingerprint(label, series, timezone)}.npz"
     version = fingerprint(READER_VERSION, content)
-    used_to_end_lines = False
+    saved, used_to_end_lines = _load(entry, version)
+    if saved is not None:
+        return saved
+    fresh = _scan_whole_lines(content, label, series, timezone, used_to_end_lines, usual_decimal)
+    _save(entry, version, fresh)
+    return fresh
+
+
+def _load(entry: Path, version: str) -> tuple[Scan | None, bool]:
+    """The scan if it is of this version, and its `ends_lines`, which holds for later versions too."""
+    ends_lines = False
     with suppress(OSError, ValueError, KeyError, EOFError, BadZipFile), np.load(entry) as saved:
         facts = json.loads(saved["facts"].tobytes())
-        used_to_end_lines = facts.get("ends_lines", False)
+        ends_lines = facts.get("ends_lines", False)
         if facts.pop("version") == version:
-            arrays = {name: saved[name] for name in STAMP_ARRAYS if name in saved}
-            stamps = Stamps(**facts.pop("stamps"), **arrays)
-            return Scan(stamps=stamps, **{n: saved[n] for n in ARRAYS if n in saved}, **facts)
-    fresh = _scan_whole_lines(content, label, series, timezone, used_to_end_lines, usual_decimal)
-    facts = asdict(fresh) | {"version": version}
-    arrays = {name: own for name in ARRAYS if (own := facts.pop(name)) is not None}
-    arrays |= {name: own for name in STAMP_ARRAYS if (own := facts["stamps"].pop(name)) is not None}
+            arrays = {name: saved[name] for name in ARRAYS if name in saved}
+            stamp_arrays = {name: saved[name] for name in STAMP_ARRAYS if name in saved}
+            stamps = Stamps(**facts.pop("stamps"), **stamp_arrays)
+            return Scan(stamps=stamps, **arrays, **facts), ends_lines
+    return None, ends_lines
+
+
+def _save(entry: Path, version: str, scan: Scan) -> None:
+    """Its arrays as they are, and all the rest as JSON in one more."""
+    facts = asdict(scan) | {"version": version}
+    arrays = {name: facts.pop(name) for name in ARRAYS}
+    arrays |= {name: facts["stamps"].pop(name) for name in STAMP_ARRAYS}
+    arrays = {name: array for name, array in arrays.items() if array is not None}
     buffer = io.BytesIO()
     np.savez(buffer, facts=np.frombuffer(json.dumps(facts).encode(), np.uint8), **arrays)
     with suppress(OSError):  # a folder that cannot be written only costs time
         write_atomically(entry, buffer.getvalue())
-    return fresh
 
 
 def _scan_whole_lines(
