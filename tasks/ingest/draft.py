@@ -34,8 +34,8 @@ ROLES = {
     "wind": r"wind",
     "inflow": r"inflow|river|discharge|gauge",
     "other": r"temp|export|inject|einspeis|\bb\d|volt|freq|\bsoc\b|\bid\b|cost|reactive|kvar",
-    "power": r"",
 }
+LOAD_WORDS = r"load|demand|consum|import|verbrauch"
 ROLE_OF_KIND = {Kind.PRICE: "price", Kind.FLOW: "inflow"}
 UNIT_WORDS = r"[^\s\[\](),;]+(?:\s?/\s?\w+)?"
 
@@ -49,13 +49,14 @@ class Draft:
     def as_toml(self, name: str, is_used: bool) -> str:
         keys = [f"{key} = {toml_value(value)}" for key, value in self.keys.items()]
         table = [f"[series.{name}]", *keys]
-        comments = [
-            " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", text).split()) for text in self.comments
-        ]
-        lines = [f"# {text}" for text in comments] + (
-            table if is_used else [f"# {n}" for n in table]
-        )
-        return "\n".join(lines)
+        comments = [f"# {_on_one_line(text)}" for text in self.comments]
+        if not is_used:
+            table = [f"# {line}" for line in table]
+        return "\n".join(comments + table)
+
+
+def _on_one_line(text: str) -> str:
+    return " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", text).split())
 
 
 def toml_value(value: Any) -> str:
@@ -93,40 +94,45 @@ def drafts_of(path: Path, folder: Path, timezone: str, currency: str) -> Iterato
 
 def _first_draft(table: Table, position: int, path: Path, currency: str, is_named: bool) -> Draft:
     title = table.header[position] if is_named else ""
+    unit, why = _find_unit(table, position, title, path.stem)
+    role = ROLE_OF_KIND.get(kind_of_unit(unit)) or _role(title, path.stem, has_power=bool(unit))
+    if unit:
+        of_unit = f"Guess: the unit is {unit}, as {why}."
+    else:
+        usual_units = {"price": f"{currency}/MWh", "inflow": "m3/s", "other": "-"}
+        unit = usual_units.get(role, "kW" if is_named else "kWh")
+        of_unit = f"CHECK: no unit is given, so {unit} is a guess."
+    keys: dict[str, Any] = {"column": title} if is_named else {}
+    keys["unit"] = unit
+    if role == "price":
+        keys["known_ahead"] = True
+    return Draft(role, keys, [f"Guess: {title or path.name} is {role}.", of_unit])
+
+
+def _find_unit(table: Table, position: int, title: str, file_name: str) -> tuple[str, str]:
+    """The unit from the surest source that names one, and that source in words. Or two blanks."""
     first_cell = table.text(position).head(1)
+    is_bare = is_number(first_cell).all()
     sources = {
         "the file says": stated_unit(table, position).iloc[0],
         "the title says": title,
-        "the cells say": ""
-        if is_number(first_cell).all()
-        else re.sub(r"^[-\d.,]+", "", first_cell.iloc[0]),
-        "the file's name says": path.stem,
+        "the cells say": "" if is_bare else re.sub(r"^[-\d.,]+", "", first_cell.iloc[0]),
+        "the file's name says": file_name,
     }
-    found = ((why, unit) for why, text in sources.items() if (unit := _unit_in(text)))
-    why, unit = next(found, ("", ""))
-    role = ROLE_OF_KIND.get(kind_of_unit(unit)) or _role(title, path.stem, has_power=bool(unit))
-    usual = {"price": f"{currency}/MWh", "inflow": "m3/s", "other": "-"}.get(
-        role, "kW" if is_named else "kWh"
-    )
-    said = (
-        f"Guess: the unit is {unit}, as {why}."
-        if unit
-        else f"CHECK: no unit is given, so {usual} is a guess."
-    )
-    keys: dict[str, Any] = ({"column": title} if is_named else {}) | {"unit": unit or usual}
-    keys |= {"known_ahead": True} if role == "price" else {}
-    return Draft(role, keys, [f"Guess: {title or path.name} is {role}.", said])
+    for why, text in sources.items():
+        if unit := _unit_in(text):
+            return unit, why
+    return "", ""
 
 
 def _role(title: str, file_name: str, has_power: bool) -> str:
-    roles = {r: p for r, p in ROLES.items() if not (has_power and r in ROLE_OF_KIND.values())}
-    if re.search(r"load|demand|consum|import|verbrauch", words(title)) and not re.search(
-        ROLES["heat"], words(title)
-    ):
+    if re.search(LOAD_WORDS, words(title)) and not re.search(ROLES["heat"], words(title)):
         return "power"
+    possible = [role for role in ROLES if not (has_power and role in ROLE_OF_KIND.values())]
     for text in (title, file_name):
-        if role := next((r for r, p in roles.items() if p and re.search(p, words(text))), None):
-            return role
+        for role in possible:
+            if re.search(ROLES[role], words(text)):
+                return role
     return "power"
 
 
