@@ -72,11 +72,8 @@ class Feed:
             for address, own in reversed(wanted) if is_long else wanted:
                 scans[address] = self._one(client, address, own, token, is_long)
                 misses = 0 if scans[address] else misses + 1
-                if (
-                    is_long
-                    and misses >= MOST_MISSES
-                    and (any(scans.values()) or misses > LONG_RANGE)
-                ):
+                is_past_its_start = misses >= MOST_MISSES and any(scans.values())
+                if is_long and (is_past_its_start or misses > LONG_RANGE):
                     break
         if not any(scans.values()):
             raise next(iter(self._faults), None) or InputError(
@@ -108,9 +105,8 @@ class Feed:
             self._faults.append(fault)
             return held
         # Without a date in the address, a shorter reply may just be a later window.
-        if held and _count(fresh) < (
-            _count(held) if DATE_FIELD.search(self.series.url or "") else 1
-        ):
+        fewest_values = _count(held) if DATE_FIELD.search(self.series.url or "") else 1
+        if held and _count(fresh) < fewest_values:
             self.warnings.append(f"{address} is gone or cut short, so its earlier copy is used.")
             return held
         if not _count(fresh):
@@ -139,11 +135,7 @@ class Feed:
         if passing and not is_needed and (len(passing) >= 3 or _asked_wait(passing[-1])):
             raise passing[-1]
         retrying = Retrying(
-            retry=retry_if_exception(
-                lambda fault: (
-                    isinstance(fault, PassingError) and _asked_wait(fault) <= LONGEST_WAIT_SECONDS
-                )
-            ),
+            retry=retry_if_exception(_is_worth_retrying),
             stop=stop_after_attempt(1 if passing and not is_needed else ATTEMPTS),
             wait=_wait_seconds,
             reraise=True,
@@ -186,6 +178,10 @@ def _count(scans: list[Scan]) -> int:
 
 def _asked_wait(fault: BaseException | None) -> float:
     return fault.wait_seconds if isinstance(fault, BusyError) else 0
+
+
+def _is_worth_retrying(fault: BaseException) -> bool:
+    return isinstance(fault, PassingError) and _asked_wait(fault) <= LONGEST_WAIT_SECONDS
 
 
 def _wait_seconds(state: RetryCallState) -> float:
