@@ -67,7 +67,9 @@ def side_in_title(title: str) -> str:
     weak = set(rest) if len(rest) == 1 and not is_conversion else set()
     is_end = bool(said & END_WORDS or weak & WEAK_END_WORDS)
     is_start = bool(said & START_WORDS or weak & WEAK_START_WORDS)
-    return "" if is_end == is_start else "end" if is_end else "start"
+    if is_end == is_start:
+        return ""
+    return "end" if is_end else "start"
 
 
 @cache
@@ -105,15 +107,17 @@ def zone_in_title(title: str, usual: str) -> str | None:
 
 
 def fixed_zone(offset_seconds: float) -> str:
+    if not offset_seconds:
+        return "UTC"
     hours, minutes = divmod(round(abs(offset_seconds) / 60), 60)
-    return (
-        f"UTC{'-' if offset_seconds < 0 else '+'}{hours:02}:{minutes:02}"
-        if offset_seconds
-        else "UTC"
-    )
+    return f"UTC{'-' if offset_seconds < 0 else '+'}{hours:02}:{minutes:02}"
 
 
 def offset_of(zone: str) -> int | None:
     """The seconds east of UTC, if `zone` is written as `fixed_zone` writes it."""
     found = re.fullmatch(r"UTC([-+])(\d\d):(\d\d)", zone)
-    return int(f"{found[1]}1") * (int(found[2]) * HOUR + int(found[3]) * 60) if found else None
+    if not found:
+        return None
+    sign, hours, minutes = found.groups()
+    seconds = int(hours) * HOUR + int(minutes) * 60
+    return seconds if sign == "+" else -seconds

@@ -44,7 +44,11 @@ def _by_clock(header: list[str]) -> Wide | None:
     is_interval = any(INTERVAL_TITLE.match(found[2]) for found in titles.values())
     seconds += DAY * np.cumsum(np.diff(seconds, prepend=0) < -DAY * 0.7)  # past midnight
     is_interval |= seconds[0] > DAY / 12  # a gas day, from 06:00
-    marks = "start" if is_interval else "end" if seconds.max() >= DAY and seconds[0] > 0 else ""
+    marks = ""
+    if is_interval:
+        marks = "start"
+    elif seconds.max() >= DAY and seconds[0] > 0:
+        marks = "end"
     is_repeat = np.array([own in seconds[:n] for n, own in enumerate(seconds)])
     return Wide(list(titles), seconds, marks, is_repeat)
 
