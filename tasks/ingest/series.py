@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from solvers.arrays import Flags, Floats, Integers
+from solvers.arrays import Floats, Integers
 from tasks.errors import InputError
 from tasks.horizon import DAY, HOUR
 from tasks.ingest.clock import Timed, to_instants
@@ -53,6 +53,19 @@ class Ingested:
     choices: dict[str, str] = field(default_factory=dict)  # the guesses to remember, by key
 
 
+@dataclass(frozen=True)
+class Joined:
+    """The rows of all of a series' files, in UTC and in order, with one for each instant."""
+
+    instants: Integers
+    values: Floats
+    lengths: Floats  # in seconds, where the files state them; otherwise NaN
+    zone: str  # of the stamps, in words
+    duplicates: Doubt
+    skipped: Doubt
+    invalid: Doubt
+
+
 def join_scans(
     site: Site, name: str, scans: Sequence[Scan], remembered: Mapping[str, str] | None = None
 ) -> Ingested:
@@ -66,23 +79,21 @@ def join_scans(
     for mark in {scan.decimal for scan in scans if scan.decimal}:
         guesses.make("decimal", mark, f"numbers have decimal {MARKS[mark]}", is_plain=True)
     is_end = marks_end(series, scans, guesses)
-    instants, values, zone, skipped, lengths = _instants(site, series, scans, is_end, guesses)
-    invalid = Doubt("", instants[:0])
-    if not series.cumulative:
-        values, invalid = valid_only(series, instants - is_end, values)
-    lengths = merge_duplicates(instants, lengths)[1]
-    instants, values, duplicates = merge_duplicates(instants, values)
+    rows = _joined_rows(site, series, scans, is_end, guesses)
 
     kind = site.kind_of(name)
     unit = conversion(series.unit, kind, site.currency, series.cumulative)
-    has_ends = not (np.isnan(lengths).any() or is_end or series.cumulative or series.resolution)
+    instants, values = rows.instants, rows.values
+    has_ends = not (
+        np.isnan(rows.lengths).any() or is_end or series.cumulative or series.resolution
+    )
     is_log = _is_log(series, unit, scans, instants) and kind not in MOMENTARY and not has_ends
     if kind in MOMENTARY:  # it holds at its stamp, and is known from then on
         pieces = Pieces(instants - 1, instants, values, [])
     elif series.cumulative:
         pieces = register_pieces(series, instants, values, is_log, label)
     elif has_ends:
-        pieces = stated_pieces(instants, values, lengths)
+        pieces = stated_pieces(instants, values, rows.lengths)
     elif is_log:
         pieces = held_pieces(series, instants, values, any(scan.logs_changes for scan in scans))
     else:
@@ -91,7 +102,8 @@ def join_scans(
     if is_log:
         readings = on_a_grid(readings)
         guesses.make("resolution", "irregular", "it is a log with irregular stamps")
-    doubts = [duplicates, skipped, invalid, *pieces.doubts]
+
+    doubts = [rows.duplicates, rows.skipped, rows.invalid, *pieces.doubts]
     if unit.unit in ("kW", "m3/s"):
         doubts.append(stuck(readings, zero_is_odd=name == "power"))
     warnings = [*guesses.warnings, *_unit_warnings(site, series)]
@@ -99,19 +111,17 @@ def join_scans(
     if unit.unit == "kW" and kind not in MOMENTARY and not series.cumulative:
         warnings += _register_warnings(series, unit, values, label)
         warnings += _night_warnings(site, readings)
-    told = np.r_[invalid.instants, *(doubt.instants for doubt in pieces.doubts)]
-    is_told = ~np.isnan(pieces.values) | np.isin(pieces.end - 1 if is_end else pieces.start, told)
     return Ingested(
-        readings,
-        (int(pieces.start[0]), int(pieces.end[-1])),
-        unit.unit,
-        zone,
-        sources,
-        list(dict.fromkeys(guesses.sentences)),
-        [doubt for doubt in doubts if len(doubt.instants)],
-        warnings,
-        _covered(pieces.start, pieces.end, is_told),
-        guesses.made,
+        readings=readings,
+        span=(int(pieces.start[0]), int(pieces.end[-1])),
+        unit=unit.unit,
+        zone=rows.zone,
+        sources=sources,
+        guesses=list(dict.fromkeys(guesses.sentences)),
+        doubts=[doubt for doubt in doubts if len(doubt.instants)],
+        warnings=warnings,
+        covered=_covered(pieces, rows.invalid, is_end),
+        choices=guesses.made,
     )
 
 
@@ -147,16 +157,21 @@ def _register_warnings(series: Series, unit: Conversion, values: Floats, label: 
     return [doubt]
 
 
-def _covered(start: Integers, end: Integers, is_told: Flags) -> tuple[Integers, Integers]:
+def _covered(pieces: Pieces, invalid: Doubt, is_end: bool) -> tuple[Integers, Integers]:
     """Unbroken runs of rows. Blank rows at either end of one are only waiting to be filled in."""
+    start, end = pieces.start, pieces.end
+    # A value that was refused is no blank: the file has spoken for that time.
+    refused = np.r_[invalid.instants, *(doubt.instants for doubt in pieces.doubts)]
+    is_told = ~np.isnan(pieces.values) | np.isin(end - 1 if is_end else start, refused)
     run = np.cumsum(np.r_[True, start[1:] > end[:-1]])[is_told]
     is_first, is_last = np.diff(run, prepend=0) > 0, np.diff(run, append=run[-1] + 1) > 0
     return start[is_told][is_first], end[is_told][is_last]
 
 
-def _instants(
+def _in_utc(
     site: Site, series: Series, scans: Sequence[Scan], is_end: bool, guesses: Guesses
-) -> tuple[Integers, Floats, str, Doubt, Floats]:
+) -> tuple[list[Timed], str]:
+    """Each scan's rows, and the zones that their stamps were in."""
     order = date_order(series, scans, guesses)
     timed, zones, guessed = [], set(), set()
     for scan in scans:
@@ -170,6 +185,13 @@ def _instants(
         is_plain, named = guessed == {site.timezone}, " and ".join(sorted(guessed))
         origin = "the site is" if is_plain else "the file says"
         guesses.make("timezone", named, f"stamps are in {named}, as {origin}", is_plain)
+    return timed, ", ".join(sorted(zones))
+
+
+def _joined_rows(
+    site: Site, series: Series, scans: Sequence[Scan], is_end: bool, guesses: Guesses
+) -> Joined:
+    timed, zone = _in_utc(site, series, scans, is_end, guesses)
     _refuse_two_series(scans, timed)
     stamped = np.concatenate([each.instants for each in timed])
     if not len(stamped):
@@ -182,13 +204,12 @@ def _instants(
     dropped = np.concatenate([each.dropped for each in timed]) + 10 * HOUR  # that day, in any zone
     skipped = Doubt("readings at a time that the clocks skipped were dropped", dropped)
     values = np.concatenate([each.values for each in timed])
-    return (
-        instants,
-        values,
-        ", ".join(sorted(zones)),
-        skipped,
-        np.concatenate([each.lengths for each in timed]),
-    )
+    invalid = Doubt("", instants[:0])
+    if not series.cumulative:  # for a register, 'valid' bounds the differences
+        values, invalid = valid_only(series, instants - is_end, values)
+    _, lengths, _ = merge_duplicates(instants, np.concatenate([each.lengths for each in timed]))
+    instants, values, duplicates = merge_duplicates(instants, values)
+    return Joined(instants, values, lengths, zone, duplicates, skipped, invalid)
 
 
 def _refuse_two_series(scans: Sequence[Scan], timed: Sequence[Timed]) -> None:
@@ -211,10 +232,10 @@ def _refuse_two_series(scans: Sequence[Scan], timed: Sequence[Timed]) -> None:
 
 def _unit_warnings(site: Site, series: Series) -> list[str]:
     """A column's title often names its unit. If that disagrees with `unit`, one is wrong."""
+    if series.scale != 1:  # that may be the conversion
+        return []
     given = conversion(series.unit, None, site.currency)
-    for titled in (
-        re.findall(r"[^\s\[\]()_,]+", " ".join(series.columns)) if series.scale == 1 else ()
-    ):
+    for titled in re.findall(r"[^\s\[\]()_,]+", " ".join(series.columns)):
         try:
             found = conversion(titled, None, site.currency)
         except ValueError:
