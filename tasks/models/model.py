@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 from importlib import import_module
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -42,6 +43,17 @@ class Leg(Generic[SiteT, PlantT, StateT]):
     @property
     def all_runs(self) -> list[tuple[StateT, StateT]]:
         return [*self.runs, *self.idle]
+
+
+def linked_stretches(
+    legs: Sequence[Leg[SiteT, PlantT, StateT]],
+    is_linked: Callable[[Leg[SiteT, PlantT, StateT], Leg[SiteT, PlantT, StateT]], bool],
+) -> list[slice]:
+    """The legs, cut wherever one is not linked to the one before it."""
+    firsts = [
+        place for place, leg in enumerate(legs) if place == 0 or not is_linked(legs[place - 1], leg)
+    ]
+    return [slice(first, end) for first, end in pairwise([*firsts, len(legs)])]
 
 
 class Optimum(NamedTuple):

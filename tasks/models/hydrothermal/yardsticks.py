@@ -24,7 +24,7 @@ from tasks.models.hydrothermal.week import (
     week_from,
     with_reservoirs,
 )
-from tasks.models.model import Leg, Optimum, Outcome
+from tasks.models.model import Leg, Optimum, Outcome, linked_stretches
 
 RUN_OF_RIVER = "run-of-river"
 NOTICEABLE_SHARE = 0.001  # of all usable storage
@@ -62,9 +62,8 @@ def _drawn_for_release_mm3(system: solver.System, week: solver.Week, inflow: Flo
 
 
 def optimum(legs: Legs) -> Optimum:
-    firsts = [place for place, leg in enumerate(legs) if not _is_linked(legs[place - 1], leg)]
-    stretches = zip(firsts, [*firsts[1:], len(legs)], strict=True)
-    return Optimum(sum(_least_cost(legs[first:end]) for first, end in stretches), is_bound=True)
+    costs = [_least_cost(legs[stretch]) for stretch in linked_stretches(legs, _is_linked)]
+    return Optimum(sum(costs), is_bound=True)
 
 
 def remarks(legs: Legs, names: Sequence[str]) -> list[str]:

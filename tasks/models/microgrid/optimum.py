@@ -44,13 +44,12 @@ def optimum(legs: Sequence[Leg]) -> model.Optimum:
     is_same_peak &= is_same_demand
     is_joined = sum(len(leg.measured.step) for leg in legs) > MOST_PIECES
     days = [_day(leg, is_joined) for leg in legs]
-    firsts = [place for place, leg in enumerate(legs) if not _is_linked(legs[place - 1], leg)]
+    cuts = model.linked_stretches(legs, _is_linked)
     stretches = [
-        _stretch(legs[first], days[first:end], billing_of[first:end], demand_of[first:end])
-        for first, end in zip(firsts, [*firsts[1:], len(legs)], strict=True)
+        _stretch(legs[cut.start], days[cut], billing_of[cut], demand_of[cut]) for cut in cuts
     ]
     cost, is_possible = least_cost(stretches, billings, demand)
-    is_same_start = all(_are_equal(_levels_kwh(legs[first], 0)) for first in firsts)
+    is_same_start = all(_are_equal(_levels_kwh(legs[cut.start], 0)) for cut in cuts)
     is_whole = all(
         len(day.interval) == len(leg.measured.step) for day, leg in zip(days, legs, strict=True)
     )

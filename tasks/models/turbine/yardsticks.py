@@ -11,7 +11,7 @@ from solvers.turbine.governor import Governor
 from solvers.turbine.optimum import optimum as least_cost
 from tasks.evaluate.comparison import IDLE
 from tasks.measured import Measured, Values
-from tasks.models.model import Leg, Optimum, Outcome
+from tasks.models.model import Leg, Optimum, Outcome, linked_stretches
 from tasks.models.turbine.schedule import conditions_of
 from tasks.models.turbine.settle import balance_of
 from tasks.models.turbine.site import Site
@@ -61,15 +61,15 @@ def control(name: str, problem: Problem, measured: Measured) -> Outcome[State]:
 
 def optimum(legs: Sequence[Leg[Site, solver.Turbine, State]]) -> Optimum:
     """After a break it may start wherever any compared operation did, which makes it a bound."""
-    firsts = [place for place, leg in enumerate(legs) if not _is_linked(legs[place - 1], leg)]
     cost, is_bound = 0.0, False
-    for first, end in zip(firsts, [*firsts[1:], len(legs)], strict=True):
-        starts = {start["state"] for start, _ in legs[first].all_runs}
+    for stretch in linked_stretches(legs, _is_linked):
+        first = legs[stretch.start]
+        starts = {start["state"] for start, _ in first.all_runs}
         days = (
             (conditions_of(leg.site, leg.measured.pieces, leg.measured.by_piece), leg.measured.step)
-            for leg in legs[first:end]
+            for leg in legs[stretch]
         )
-        cost += least_cost(legs[first].plant, days, starts)
+        cost += least_cost(first.plant, days, starts)
         is_bound |= len(starts) > 1
     return Optimum(cost, is_bound)
 
