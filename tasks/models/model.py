@@ -190,7 +190,8 @@ def _require_gauges(site: Site, plant: object) -> None:
     }
     for key, (series, shows) in named.items():
         known = [name for name, gauge in gauges_of(site, plant).items() if gauge.shows is shows]
-        for name in series.keys() - set(known):
-            raise InputError(
-                f"metered.{key}: '{name}' has no {shows} to measure. {suggest(name, known)}"
-            )
+        for name in series:
+            if name not in known:
+                raise InputError(
+                    f"metered.{key}: '{name}' has no {shows} to measure. {suggest(name, known)}"
+                )

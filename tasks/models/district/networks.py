@@ -105,9 +105,11 @@ def _from_case(path: Path) -> FeederParts:
     bus, branch, base_kva = case["bus"], case["branch"], 1e3 * case["baseMVA"]
     names = bus_names(bus["BUS_I"])
     lines = list(zip(bus_names(branch["F_BUS"]), bus_names(branch["T_BUS"]), strict=True))
-    for row in np.flatnonzero(~np.isin(branch["TAP"], (0, 1)) | (branch["SHIFT"] != 0)):
+    is_transformer = ~np.isin(branch["TAP"], (0, 1)) | (branch["SHIFT"] != 0)
+    if is_transformer.any():
+        start, end = lines[is_transformer.argmax()]
         raise PlantError(
-            f"the branch from {lines[row][0]} to {lines[row][1]} has a tap or a shift, which feeders here cannot"
+            f"the branch from {start} to {end} has a tap or a shift, which feeders here cannot"
         )
     touches = (branch["F_BUS"] == bus["BUS_I"][:, None]) | (
         branch["T_BUS"] == bus["BUS_I"][:, None]

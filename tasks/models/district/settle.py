@@ -27,11 +27,12 @@ def settle(problem: Problem, plan: Plan[State], measured: Measured) -> Settlemen
     actual = outlook_between(problem, actuals, actuals, actuals)
     seen = solver.settle(plant, policy_in(plant, plan), start, actual)
     realised = to_schedule(plant, {key: rows[:, 0] for key, rows in seen.values.items()})
-    first = sorted((steps[0], " ".join(key)) for key, steps in seen.broken.items())[:1]
-    warnings = [
-        f"The actuals broke {len(seen.broken)} limit(s), first {name} at {problem.horizon.label(step)}."
-        for step, name in first
-    ]
+    warnings = []
+    if seen.broken:
+        step, name = min((steps[0], " ".join(key)) for key, steps in seen.broken.items())
+        warnings.append(
+            f"The actuals broke {len(seen.broken)} limit(s), first {name} at {problem.horizon.label(step)}."
+        )
     end = end_state(problem, seen, share)
     end["refill_cost"] = float(seen.refill[0])
     if (unseen := _unseen(plant, plan, measured, start)).any():

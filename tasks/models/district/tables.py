@@ -35,8 +35,10 @@ def build_plant(site: Site, folder: Path) -> solver.District:
     for plant in site.solar:
         bus_load[_bus("solar", plant.bus, feeder), series.index(plant.series)] -= plant.share
     node_load = _shares(heat_kw, network.nodes, site.heat_network.metered, "heat", series).real
-    for node in np.flatnonzero(node_load.any(axis=1) & (network.load_kg_s == 0)):
-        raise PlantError(f"node {network.nodes[node]} has a series but no flow of its own")
+    lacks_flow = node_load.any(axis=1) & (network.load_kg_s == 0)
+    if lacks_flow.any():
+        node = network.nodes[lacks_flow.argmax()]
+        raise PlantError(f"node {node} has a series but no flow of its own")
     stores: list[Battery | Tank] = [*site.battery, *site.heat_store]
     return solver.District(
         feeder,

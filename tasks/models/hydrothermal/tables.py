@@ -116,10 +116,10 @@ def _inflow_shares(table: PlantTable, series: Sequence[str]) -> Floats:
     is_own = np.array(_places(table, "inflow", series))[:, None] == np.arange(len(series))
     share = table.numbers("inflow_scale", 1.0)[:, None] * is_own
     table.require((share >= 0).all(axis=1), "'inflow_scale' cannot be negative.")
-    for unused in np.flatnonzero(~share.any(axis=0)).tolist():
-        raise PlantError(
-            f"no reservoir has series '{series[unused]}' as its inflow. Use it or remove it"
-        )
+    is_unused = ~share.any(axis=0)
+    if is_unused.any():
+        unused = series[int(is_unused.argmax())]
+        raise PlantError(f"no reservoir has series '{unused}' as its inflow. Use it or remove it")
     return share
 
 
@@ -145,7 +145,9 @@ def _places(table: PlantTable, column: str, names: Sequence[str]) -> list[int | 
     if not table.table.has(column):
         return [None] * len(table.table.cells)
     cells = table.text(column)
-    for row, name in cells[~cells.isin(["", *names])].items():
+    unknown = cells[~cells.isin(["", *names])]
+    if len(unknown):
+        row, name = unknown.index[0], unknown.iloc[0]
         raise table.table.fault(row, f"there is no {column} '{name}'. {suggest(name, names)}")
     return [names.index(name) if name else None for name in cells]
 
@@ -177,9 +179,10 @@ def _read_network(site: Site, folder: Path) -> tuple[list[str], Floats, Lines]:
         reactance, most = lines.numbers("reactance"), lines.numbers("max_mw", np.inf)
     require_known("bus", buses, links, "line")
     require_connected(buses, links)
-    for row in np.flatnonzero(
-        (reactance == 0) | (most <= 0) | np.array([a == b for a, b in links], bool)
-    ):
+    is_loop = np.array([start == end for start, end in links], bool)
+    is_faulty = (reactance == 0) | (most <= 0) | is_loop
+    if is_faulty.any():
+        row = int(is_faulty.argmax())
         raise PlantError(
             f"line {'-'.join(links[row])} needs two ends, a reactance and a positive rating"
         )
@@ -210,7 +213,9 @@ def _read_reservoirs(
     table.require(
         (low <= initial) & (initial <= high), "'initial_mm3' is outside the reservoir's limits."
     )
-    for row in np.flatnonzero((final < low) | (final > high)):
+    is_out_of_reach = (final < low) | (final > high)
+    if is_out_of_reach.any():
+        row = int(is_out_of_reach.argmax())
         raise PlantError(
             f"reservoir {names[row]} can never reach its target of {final[row]:g} Mm3: "
             f"it holds {low[row]:g} to {high[row]:g}"

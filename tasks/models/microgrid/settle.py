@@ -44,7 +44,9 @@ def settle(problem: Problem, plan: Plan[State], measured: Measured) -> Settlemen
     parts |= {f"{DEMAND_PART}{name}": cost for name, cost in parts.pop("demand").items()}
     bill = {f"{part}{BILL_SUFFIX}": cost for part, cost in parts.items()}
     warnings = shortage_warnings(problem, dispatch, "The actuals left")
-    for step in measured.step[done.is_tripped > 0][:1]:
+    tripped_steps = measured.step[done.is_tripped > 0]
+    if len(tripped_steps):
+        step = tripped_steps[0]
         warnings.append(
             f"A unit had to stop at {problem.horizon.label(step)}, as its heat or power had nowhere to go."
         )

@@ -232,8 +232,11 @@ class Site(schema.Site):
             *(self.grid.demand_charge if self.grid else ()),
         ]
         require_own_names([*units, *(each.name for each in others)])
-        for name in self.metered.units.keys() - set(units):
-            raise ValueError(f"metered.units: there is no unit '{name}'. {suggest(name, units)}")
+        for name in self.metered.units:
+            if name not in units:
+                raise ValueError(
+                    f"metered.units: there is no unit '{name}'. {suggest(name, units)}"
+                )
         if self.boiler and not self.fuel:
             raise ValueError("the boiler needs [fuel] with its price")
         for name, method in self.method.items():

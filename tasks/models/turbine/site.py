@@ -38,8 +38,8 @@ class Turbine(Layout):
     def _check(self) -> Self:
         if (self.transitions is None) == (self.preset is None):
             raise ValueError("give either 'transitions' or 'preset'")
-        for key in {"forbidden_krpm", "start_cost", "move_cost"} & self.model_fields_set:
-            if self.transitions:
+        for key in ("forbidden_krpm", "start_cost", "move_cost"):
+            if self.transitions and key in self.model_fields_set:
                 raise ValueError(f"'{key}' applies only to a preset. Edit the table instead")
         if any(low > high for low, high in self.forbidden_krpm):
             raise ValueError("each band in 'forbidden_krpm' must be [low, high]")

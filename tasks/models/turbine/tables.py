@@ -48,11 +48,12 @@ def read_turbine(
     table.require(is_whole, "'steps' must be a whole number from 1 up. Correct it.")
     table.require((heat >= 0) & (fuel >= 0), "heat and fuel cannot be negative. Correct them.")
     is_left = np.isin(targets, sources)
-    for row in np.flatnonzero(~is_left):
+    if not is_left.all():
+        dead_end = targets[int(is_left.argmin())]
         table.require(
             is_left,
-            f"state '{targets[row]}' is a dead end. Add a row from it, or correct its name. "
-            f"{suggest(targets[row], dict.fromkeys(sources))}",
+            f"state '{dead_end}' is a dead end. Add a row from it, or correct its name. "
+            f"{suggest(dead_end, dict.fromkeys(sources))}",
         )
     rows = zip(sources, targets, map(int, steps), power, heat, fuel, cost, strict=True)
     speed, valve = (
