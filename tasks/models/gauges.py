@@ -71,9 +71,9 @@ def with_levels(levels: Mapping[str, float], known: Known) -> dict[str, float]:
 
 def with_statuses(units: Mapping[str, UnitState], known: Known) -> dict[str, UnitState]:
     """A unit that is not as expected may switch at once, unless its series shows for how long."""
-    return {
-        name: unit
-        if known.values.get(name, unit["is_on"]) == unit["is_on"]
-        else UnitState(is_on=not unit["is_on"], hours=known.hours.get(name, LONG_HOURS), power=None)
-        for name, unit in units.items()
-    }
+    found = dict(units)
+    for name, unit in units.items():
+        if name in known.values and known.values[name] != unit["is_on"]:
+            hours = known.hours.get(name, LONG_HOURS)
+            found[name] = UnitState(is_on=not unit["is_on"], hours=hours, power=None)
+    return found

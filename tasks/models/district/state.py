@@ -67,35 +67,30 @@ def solver_start(
 ) -> solver.Start:
     """`plant` is that of the day, at this share of the listed flow."""
     plant, state = plant or problem.plant, problem.start
-    supply, back = (
-        np.array([side[node] for node in plant.network.nodes])
-        for side in (state["supply_c"], state["return_c"])
-    )
-    stored = np.array([state["stored_kwh"][store.name] for store in plant.stores])
-    steps_per_hour, unseen = (
-        HOUR / problem.horizon.step_seconds / share,
-        np.array(state.get("unseen", ())),
-    )
+    nodes, units = plant.network.nodes, plant.units
     # A unit that has been off starts from the nearest end of its range.
-    ranges = {
-        q: [values_of(plant.units, f"{end}_{q}") for end in ("min", "max")] for q in ("kw", "kvar")
-    }
-    unit_kw, unit_kvar = (
-        _last(state["unit_kw"], plant.units),
-        _last(state.get("unit_kvar", {}), plant.units),
-    )
+    unit_kw = _last(state["unit_kw"], units)
+    if unit_kw is not None:
+        unit_kw = unit_kw.clip(values_of(units, "min_kw"), values_of(units, "max_kw"))
+    unit_kvar = _last(state.get("unit_kvar", {}), units)
+    if unit_kvar is not None:
+        unit_kvar = unit_kvar.clip(values_of(units, "min_kvar"), values_of(units, "max_kvar"))
+    steps_per_hour = HOUR / problem.horizon.step_seconds / share
+    parcels = [
+        (np.array(end_hours) * steps_per_hour, np.array(water_c))
+        for end_hours, water_c in state.get("parcels", ())
+    ]
+    unseen = np.array(state.get("unseen", ()))
+    has_same_series = unseen.ndim > 1 and unseen.shape[1] == len(plant.series)
     return solver.Start(
-        stored,
-        supply,
-        back,
-        unit_kw=None if unit_kw is None else unit_kw.clip(*ranges["kw"]),
-        unit_kvar=None if unit_kvar is None else unit_kvar.clip(*ranges["kvar"]),
+        stored_kwh=np.array([state["stored_kwh"][store.name] for store in plant.stores]),
+        supply_c=np.array([state["supply_c"][node] for node in nodes]),
+        return_c=np.array([state["return_c"][node] for node in nodes]),
+        unit_kw=unit_kw,
+        unit_kvar=unit_kvar,
         store_kw=_last(state.get("store_kw", {}), plant.stores),
-        parcels=[
-            (np.array(ends) * steps_per_hour, np.array(own))
-            for ends, own in state.get("parcels", ())
-        ],
-        unseen=unseen if unseen.shape[1:2] == (len(plant.series),) else None,
+        parcels=parcels,
+        unseen=unseen if has_same_series else None,
     )
 
 

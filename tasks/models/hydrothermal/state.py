@@ -76,9 +76,8 @@ def end_state(problem: Problem, dispatch: solver.Dispatch) -> State:
     releases = released_m3s(system, dispatch)
     for number, reservoir in enumerate(system.reservoirs):
         state["level_mm3"][reservoir.name] = float(dispatch.level_mm3[number, -1])
-        state["in_transit_m3s"][reservoir.name] = releases[number][
-            max(len(hours) - reservoir.travel_steps, 0) :
-        ].tolist()
+        first_in_transit = max(len(hours) - reservoir.travel_steps, 0)
+        state["in_transit_m3s"][reservoir.name] = releases[number, first_in_transit:].tolist()
     return state
 
 
@@ -94,9 +93,8 @@ def gauges(site: Site, plant: Plant) -> dict[str, Gauge]:
 
 
 def read(plant: Plant, state: State) -> dict[str, float]:
-    return {name: float(unit["is_on"]) for name, unit in state["units"].items()} | state[
-        "level_mm3"
-    ]
+    statuses = {name: float(unit["is_on"]) for name, unit in state["units"].items()}
+    return statuses | state["level_mm3"]
 
 
 def put(plant: Plant, state: State, known: Known) -> State:

@@ -45,14 +45,15 @@ def put(plant: Turbine, state: State, known: Known) -> State:
     """A turbine that is on against expectation is taken to be at its lowest steady output."""
     if NAME not in known.values or read(plant, state).get(NAME) == known.values[NAME]:
         return state
-    steady = np.flatnonzero(
-        (plant.source == plant.target) & ((plant.fuel_kw > 0) == known.values[NAME])
-    )
-    if not len(steady):
+    is_on = bool(known.values[NAME])
+    is_steady = plant.source == plant.target
+    fitting = np.flatnonzero(is_steady & ((plant.fuel_kw > 0) == known.values[NAME]))
+    if not len(fitting):
         raise InputError(
-            f"the turbine's table has no state in which it stays {'on' if known.values[NAME] else 'off'}."
+            f"the turbine's table has no state in which it stays {'on' if is_on else 'off'}."
         )
-    return State(state=plant.states[plant.source[steady[plant.fuel_kw[steady].argmin()]]])
+    lowest = fitting[plant.fuel_kw[fitting].argmin()]
+    return State(state=plant.states[plant.source[lowest]])
 
 
 def _off_states(plant: Turbine) -> list[str]:
