@@ -47,11 +47,7 @@ def write_draft(model: str, folder: Path, sources: Sequence[Path], timezone: str
         origin="as given" if timezone else "CHECK: a guess, from this computer's clock",
         currency=_currency(drafts),
     )
-    used = {
-        "power",
-        *re.findall(r'(?m)^[^#\n]*"(\w+)"', plant),
-        *re.findall(r"reads series\.(\w+)", plant),
-    }
+    used = _series_used_by(plant)
     tables = [draft.as_toml(name, name in used) for name, draft in drafts.items()]
     return write_atomically(path, "\n\n".join([header.strip(), *tables, plant]).encode())
 
@@ -65,11 +61,17 @@ def _by_name(drafts: list[Draft]) -> dict[str, Draft]:
     return named
 
 
+def _series_used_by(plant: str) -> set[str]:
+    """Those that a key names, and those that a comment says the plant reads."""
+    in_keys = re.findall(r'(?m)^[^#\n]*"(\w+)"', plant)
+    in_comments = re.findall(r"reads series\.(\w+)", plant)
+    return {"power", *in_keys, *in_comments}
+
+
 def _currency(drafts: dict[str, Draft]) -> str:
     money = drafts["price"].keys["unit"].partition("/")[0] if "price" in drafts else ""
-    return (
-        money.upper() if len(money) == 3 and money.isascii() else CURRENCY_OF_SIGN.get(money, "EUR")
-    )
+    is_code = len(money) == 3 and money.isascii()
+    return money.upper() if is_code else CURRENCY_OF_SIGN.get(money, "EUR")
 
 
 def _plant(model: str, series: list[str]) -> tuple[str, str]:
