@@ -39,9 +39,9 @@ def candidates(
         keys = settings.abilities() | {"look_ahead": "1d"}
         plans = {f"{name}, re-planned": {**usual[name], **keys} for name in REPLANNED}
     else:  # a second day in every scenario would make those models too slow
-        is_quick = {
-            name: own["uncertainty"]["kind"] in ("none", "box") for name, own in usual.items()
-        }
-        plans = {n: {**own, "look_ahead": "1d" if is_quick[n] else "0"} for n, own in usual.items()}
+        plans = {}
+        for name, own in usual.items():
+            is_quick = own["uncertainty"]["kind"] in ("none", "box")
+            plans[name] = {**own, "look_ahead": "1d" if is_quick else "0"}
     default, *others = plans
     return {default: plans[default], **simple, **{name: plans[name] for name in others}}

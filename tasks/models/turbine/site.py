@@ -73,11 +73,12 @@ class Site(schema.Site):
     def candidates(self, usual: schema.Candidates) -> schema.Candidates:
         simple = {name: {"controller": name} for name in ("idle", "flat-out")}
         ahead = {name: {**keys, "look_ahead": "1d"} for name, keys in usual.items()}
-        if abilities := self.auto.abilities() if self.auto else {}:
+        if self.auto and (abilities := self.auto.abilities()):
             # Each re-plan is a pass of its own, so few candidates can be afforded.
-            ahead = {f"{name}, re-planned": {**ahead[name], **abilities} for name in REPLANNED} | (
-                {CAUTIOUS: ahead[CAUTIOUS]} if self.auto and self.auto.aim != "mean" else {}
-            )
+            few = {f"{name}, re-planned": {**ahead[name], **abilities} for name in REPLANNED}
+            if self.auto.aim != "mean":
+                few[CAUTIOUS] = ahead[CAUTIOUS]
+            ahead = few
         default, *others = ahead
         return {default: ahead[default], **simple, **{name: ahead[name] for name in others}}
 
