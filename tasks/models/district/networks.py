@@ -49,28 +49,24 @@ def read_feeder(folder: Path, given: settings.Feeder) -> tuple[Feeder, np.ndarra
         if given.matpower
         else _from_tables(folder, given)
     )
-    bus, parent, line = np.array(
-        radial_order(parts.buses, parts.lines, str(given.grid_bus or parts.root))
-    ).T
-    low, high = (
-        np.full(len(bus), limit) if limit else own[bus]
-        for limit, own in zip((given.min_pu, given.max_pu), parts.voltage_pu, strict=True)
-    )
+    root = str(given.grid_bus or parts.root)
+    bus, parent, line = np.array(radial_order(parts.buses, parts.lines, root)).T
+    listed_min_pu, listed_max_pu = parts.voltage_pu
     # The grid's own bus has no line, and takes the entry added at the end.
-    impedance, max_kw = np.r_[parts.impedance, 0j][line], np.r_[parts.max_kw, np.inf][line]
-    names = tuple(parts.buses[row] for row in bus)
-    rates_kva = bool(given.matpower) and bool(np.isfinite(max_kw).any())
-    return Feeder(
-        names,
-        parent.copy(),
-        impedance,
-        parts.shunt[bus],
-        max_kw,
-        low,
-        high,
-        given.grid_pu,
-        rates_kva,
-    ), parts.load_kva[bus]
+    impedance = np.r_[parts.impedance, 0j][line]
+    max_kw = np.r_[parts.max_kw, np.inf][line]
+    feeder = Feeder(
+        buses=tuple(parts.buses[row] for row in bus),
+        parent=parent.copy(),
+        impedance=impedance,
+        shunt=parts.shunt[bus],
+        max_kw=max_kw,
+        min_pu=np.full(len(bus), given.min_pu) if given.min_pu else listed_min_pu[bus],
+        max_pu=np.full(len(bus), given.max_pu) if given.max_pu else listed_max_pu[bus],
+        grid_pu=given.grid_pu,
+        rates_kva=bool(given.matpower) and bool(np.isfinite(max_kw).any()),
+    )
+    return feeder, parts.load_kva[bus]
 
 
 def one_bus() -> tuple[Feeder, np.ndarray]:
@@ -136,10 +132,8 @@ def read_heat_network(
         folder, given.pipes, ("from_node", "to_node", *flows, *PIPE_SIZES), given
     )
     length, diameter, loss = (pipes.numbers(name) for name in PIPE_SIZES)
-    load, ends = (
-        nodes.numbers("heat_load_kw", 0.0 if given.design_drop_k else None),
-        _temperature_limits(nodes, given),
-    )
+    load = nodes.numbers("heat_load_kw", 0.0 if given.design_drop_k else None)
+    limits_c = _temperature_limits(nodes, given)
     links = list(zip(pipes.names("from_node"), pipes.names("to_node"), strict=True))
     if given.design_drop_k:
         links, flow, own_flow = _derived_flows(
@@ -164,9 +158,21 @@ def read_heat_network(
     source, sink = own_flow * is_source, own_flow * ~is_source
     require_mass_balance(names, arriving + source, leaving + sink)
     require_total_balance(source.sum(), sink.sum())
-    limits = ends[:2, order], ends[2:, order]
-    sizes = flow, length, diameter / 1e3, loss
-    return HeatNetwork(names, source, sink, *limits, inlet, outlet, *sizes, given.ground_c), load
+    network = HeatNetwork(
+        nodes=names,
+        source_kg_s=source,
+        load_kg_s=sink,
+        supply_c=limits_c[:2, order],
+        return_c=limits_c[2:, order],
+        inlet=inlet,
+        outlet=outlet,
+        flow_kg_s=flow,
+        length_m=length,
+        diameter_m=diameter / 1e3,
+        loss_w_per_m_k=loss,
+        ground_c=given.ground_c,
+    )
+    return network, load
 
 
 def _derived_flows(
@@ -190,6 +196,7 @@ def _derived_flows(
 
 
 def _temperature_limits(nodes: PlantTable, given: settings.HeatNetwork) -> Floats:
+    """By [each of `LIMITS`, node]."""
     usual = [*(given.supply_c or (None, None)), *(given.return_c or (None, None))]
     ends = np.array([nodes.numbers(name, own) for name, own in zip(LIMITS, usual, strict=True)])
     nodes.require(

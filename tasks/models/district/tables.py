@@ -59,9 +59,9 @@ def build_plant(site: Site, folder: Path) -> solver.District:
 
 def initial_water_c(site: Site, network: solver.HeatNetwork) -> tuple[float, float]:
     given = site.heat_network
-    return given.initial_supply_c or float(
-        network.supply_c.mean()
-    ), given.initial_return_c or float(network.return_c.mean())
+    supply_c = given.initial_supply_c or float(network.supply_c.mean())
+    return_c = given.initial_return_c or float(network.return_c.mean())
+    return supply_c, return_c
 
 
 def _shares(
