@@ -26,6 +26,7 @@ from tasks.plans import (
     OPTIMAL,
     Notice,
     Plan,
+    Schedule,
 )
 from tasks.uncertainty.base import Uncertainty
 from tasks.uncertainty.box import Budget
@@ -43,23 +44,14 @@ def solve(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
     found = solver.plan(plant, outlook, start, limits, problem.method.feedback)
     schedule = to_schedule(plant, found.nominal)
     tubed = [key for key in schedule if key in found.tubes and key[1] in TUBED]
-    for store, first_kwh, own in zip(
-        plant.stores, start.stored_kwh, found.policy.stored_kwh, strict=True
-    ):
-        schedule[store.name, AT_START] = np.r_[first_kwh, own[:-1]]
+    schedule |= _store_starts(plant, start, found.policy)
     if problem.site.heat_network.flow:
         schedule[FLOW] = np.full(len(problem.horizon), plant.network.source_kg_s.sum())
     for asset, quantity in tubed:
-        (fall, rise), nominal = found.tubes[asset, quantity], schedule[asset, quantity]
-        schedule |= {
-            (asset, f"{quantity}_low"): nominal - fall,
-            (asset, f"{quantity}_high"): nominal + rise,
-        }
-    for number, name in enumerate(plant.series):
-        schedule |= {
-            ("forecast", f"{name}{end}"): rows[number]
-            for end, rows in (("", outlook.mean), ("_low", outlook.lower), ("_high", outlook.upper))
-        }
+        fall, rise = found.tubes[asset, quantity]
+        schedule[asset, f"{quantity}_low"] = schedule[asset, quantity] - fall
+        schedule[asset, f"{quantity}_high"] = schedule[asset, quantity] + rise
+    schedule |= _intervals(plant, outlook)
     details = {
         "controls": [*(unit.name for unit in plant.units), "grid"],
         "stores": [store.name for store in plant.stores],
@@ -82,6 +74,25 @@ def solve(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
     )
 
 
+def _store_starts(plant: solver.District, start: solver.Start, policy: solver.Policy) -> Schedule:
+    """What each store should hold as each step starts."""
+    stores = zip(plant.stores, start.stored_kwh, policy.stored_kwh, strict=True)
+    return {
+        (store.name, AT_START): np.r_[first_kwh, ends_kwh[:-1]]
+        for store, first_kwh, ends_kwh in stores
+    }
+
+
+def _intervals(plant: solver.District, outlook: solver.Outlook) -> Schedule:
+    """The audit and the settlement read these back, with `intervals_in`."""
+    schedule: Schedule = {}
+    for number, name in enumerate(plant.series):
+        schedule["forecast", name] = outlook.mean[number]
+        schedule["forecast", f"{name}_low"] = outlook.lower[number]
+        schedule["forecast", f"{name}_high"] = outlook.upper[number]
+    return schedule
+
+
 def _warnings(found: solver.Plan, outlook: solver.Outlook) -> list[Notice]:
     texts = []
     if found.inherited_c > NOTICEABLE_K:
@@ -92,21 +103,22 @@ def _warnings(found: solver.Plan, outlook: solver.Outlook) -> list[Notice]:
 
 
 def audit(problem: Problem, plan: Plan[State]) -> list[str]:
-    (plant, start, _), nothing = as_planned(problem, plan), np.zeros(len(problem.horizon))
+    plant, start, _ = as_planned(problem, plan)
     mean, lower, upper = intervals_in(plant, plan)
-    budget, hours = plan.details["budget"], problem.horizon.step_seconds / HOUR
-    outlook = solver.Outlook(
-        hours, mean, lower, upper, nothing, nothing, np.inf if budget is None else budget
-    )
-    inherited = Pipes(plant.network, hours).inherited_steps * (
-        plan.details["inherited_c"] > NOTICEABLE_K
-    )
-    return solver.audit(plant, policy_in(plant, plan), start, outlook, inherited)
+    step_hours = problem.horizon.step_seconds / HOUR
+    no_price = np.zeros(len(problem.horizon))
+    budget = np.inf if plan.details["budget"] is None else plan.details["budget"]
+    outlook = solver.Outlook(step_hours, mean, lower, upper, no_price, no_price, budget)
+    # Limits are excused only if the plan said that it inherits water outside them.
+    inherits = plan.details["inherited_c"] > NOTICEABLE_K
+    inherited_steps = Pipes(plant.network, step_hours).inherited_steps * inherits
+    return solver.audit(plant, policy_in(plant, plan), start, outlook, inherited_steps)
 
 
 def assess(problem: Problem, plan: Plan[State], uncertainty: Uncertainty) -> dict[str, Any]:
     """Test the plan on random days, and a budget method's other budgets too."""
-    (plant, start, _), settings = as_planned(problem, plan), problem.site.monte_carlo
+    plant, start, _ = as_planned(problem, plan)
+    settings = problem.site.monte_carlo
     forecast, outlook = uncertainty.forecast, outlook_of(problem, uncertainty)
     spread = settings.width * np.array([forecast.std[name] for name in plant.series])
     if not settings.samples or not spread.any():

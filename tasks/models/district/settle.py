@@ -23,7 +23,8 @@ MEMORY_DAYS = 2
 
 
 def settle(problem: Problem, plan: Plan[State], measured: Measured) -> Settlement[State]:
-    actuals, (plant, start, share) = measured.by_step, as_planned(problem, plan)
+    plant, start, share = as_planned(problem, plan)
+    actuals = measured.by_step
     actual = outlook_between(problem, actuals, actuals, actuals)
     seen = solver.settle(plant, policy_in(plant, plan), start, actual)
     realised = to_schedule(plant, {key: rows[:, 0] for key, rows in seen.values.items()})
@@ -52,8 +53,12 @@ def _unseen(
     is_unread = ~np.array([measured.is_read[name] for name in plant.series])
     errors = np.array([lower - mean, upper - mean]) * is_unread
     if start.unseen is not None:  # a lead of more than a day
-        errors = np.concatenate([start.unseen, errors], axis=2)[..., -MEMORY_DAYS * mean.shape[1] :]
-    return errors[..., errors.any(axis=(0, 1)).argmax() :] * is_unread.any()
+        memory_steps = MEMORY_DAYS * mean.shape[1]
+        errors = np.concatenate([start.unseen, errors], axis=2)[..., -memory_steps:]
+    if not is_unread.any():  # a day that is read in full leaves no doubt to hand on
+        return np.zeros_like(errors)
+    first_in_doubt = errors.any(axis=(0, 1)).argmax()
+    return errors[..., first_in_doubt:]
 
 
 def coast(problem: Problem, measured: Measured) -> State:
