@@ -36,25 +36,22 @@ def policy_in(plant: solver.District, plan: Plan[State]) -> solver.Policy:
         list(plant.series),
     ]:
         raise SolveError("the site's units, stores or series have changed since the plan was made")
+    return_c = [
+        plan.schedule.get((f"node {node}", "return_c"), np.zeros(steps))
+        for node in plant.network.nodes
+    ]
+    rule = plan.details["rule"]
+    has_starts = any(quantity == AT_START for _, quantity in plan.schedule)
     return solver.Policy(
-        np.array([plan.schedule["forecast", name] for name in plant.series]),
-        np.array([plan.schedule[unit.output] for unit in plant.units]),
-        rows(plant.units, "kvar"),
-        rows(plant.stores, "power_kw"),
-        rows(plant.stores, "stored_kwh"),
-        np.array(
-            [
-                plan.schedule.get(
-                    (f"node {node}", "return_c"), 0 * plan.schedule["grid", "power_kw"]
-                )
-                for node in plant.network.nodes
-            ]
-        ),
-        np.array(plan.details["gain"]),
-        None if plan.details["rule"] is None else np.array(plan.details["rule"]),
-        rows(plant.stores, AT_START)[:, 0]
-        if any(key[1] == AT_START for key in plan.schedule)
-        else None,
+        forecast=np.array([plan.schedule["forecast", name] for name in plant.series]),
+        unit_kw=np.array([plan.schedule[unit.output] for unit in plant.units]),
+        unit_kvar=rows(plant.units, "kvar"),
+        store_kw=rows(plant.stores, "power_kw"),
+        stored_kwh=rows(plant.stores, "stored_kwh"),
+        return_c=np.array(return_c),
+        gain=np.array(plan.details["gain"]),
+        rule=None if rule is None else np.array(rule),
+        first_kwh=rows(plant.stores, AT_START)[:, 0] if has_starts else None,
     )
 
 
@@ -94,11 +91,14 @@ def limit_rows(
     rows: list[list] = [[*key, *limits[key]] for key in tubed]
     for quantity in ("voltage_pu", "supply_c", "return_c"):
         ends = np.array([own for key, own in limits.items() if key[1] == quantity])
-        rows += [["network", quantity, ends.min(), ends.max()]] if len(ends) else []
-    return [
-        [asset, name, *(float(end) if np.isfinite(end) else None for end in ends)]
-        for asset, name, *ends in rows
-    ]
+        if len(ends):
+            rows.append(["network", quantity, ends.min(), ends.max()])
+    return [[asset, name, _if_finite(low), _if_finite(high)] for asset, name, low, high in rows]
+
+
+def _if_finite(limit: float) -> float | None:
+    """JSON has no infinity."""
+    return float(limit) if np.isfinite(limit) else None
 
 
 def outlook_between(problem: Problem, *values: Mapping[str, Floats]) -> solver.Outlook:
