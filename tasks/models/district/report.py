@@ -20,45 +20,54 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 AXES = {"power_kw": "Power (kW)", "heat_kw": "Heat (kW)", "stored_kwh": "Stored (kWh)"}
+EXTREMES = (  # asset, quantity, title, axis
+    ("feeder", "voltage_pu", "Voltages", "Voltage (p.u.)"),
+    ("pipes", "supply_c", "Supply temperatures", "Temperature (°C)"),
+    ("pipes", "return_c", "Return temperatures", "Temperature (°C)"),
+)
+NOTICEABLE = 1e-6  # kW or kWh
 
 
 def panels(day: Day[Site]) -> list[Panel]:
+    found = _tube_panels(day) or _schedule_panels(day)
+    found += _network_panels(day)
+    if any("monte_carlo" in result.plan.details for result in day.sound):
+        note = "On random days. Numbers are budgets."
+        found.append(Panel("Cost against violation rate", partial(_draw_risk, day), note))
+    return found
+
+
+def _tube_panels(day: Day[Site]) -> list[Panel]:
     found = []
     for result in day.sound:
+        schedule = result.plan.schedule
         for asset, quantity, *ends in result.plan.details["limits"]:
-            if (
-                quantity in AXES
-                and np.ptp(
-                    result.plan.schedule[asset, f"{quantity}_high"]
-                    - result.plan.schedule[asset, quantity]
-                )
-                > 1e-6
-            ):
+            if quantity not in AXES:
+                continue
+            rise = schedule[asset, f"{quantity}_high"] - schedule[asset, quantity]
+            if np.ptp(rise) > NOTICEABLE:
                 title = f"{result.name}: {asset}, {AXES[quantity].split()[0].lower()}"
                 found.append(
                     Panel(title, partial(_draw_tube, day, result, (asset, quantity), ends))
                 )
-    if not found:
-        for unit in day.sound[0].plan.details["controls"]:
-            found += schedule_panel(day, (unit, "power_kw"), f"Power: {unit}", "Power (kW)")
-            found += schedule_panel(day, (unit, "heat_kw"), f"Heat: {unit}", "Heat (kW)")
-    for asset, quantity, title, axis in (
-        ("feeder", "voltage_pu", "Voltages", "Voltage (p.u.)"),
-        ("pipes", "supply_c", "Supply temperatures", "Temperature (°C)"),
-        ("pipes", "return_c", "Return temperatures", "Temperature (°C)"),
-    ):
-        note = "The lowest and highest anywhere, on the actuals where they are in."
-        if (asset, f"lowest_{quantity}") in day.sound[0].plan.schedule:
-            found.append(Panel(title, partial(_draw_extremes, day, asset, quantity, axis), note))
-    if any("monte_carlo" in result.plan.details for result in day.sound):
-        found.append(
-            Panel(
-                "Cost against violation rate",
-                partial(_draw_risk, day),
-                "On random days. Numbers are budgets.",
-            )
-        )
     return found
+
+
+def _schedule_panels(day: Day[Site]) -> list[Panel]:
+    found = []
+    for unit in day.sound[0].plan.details["controls"]:
+        found += schedule_panel(day, (unit, "power_kw"), f"Power: {unit}", "Power (kW)")
+        found += schedule_panel(day, (unit, "heat_kw"), f"Heat: {unit}", "Heat (kW)")
+    return found
+
+
+def _network_panels(day: Day[Site]) -> list[Panel]:
+    note = "The lowest and highest anywhere, on the actuals where they are in."
+    return [
+        Panel(title, partial(_draw_extremes, day, asset, quantity, axis), note)
+        for asset, quantity, title, axis in EXTREMES
+        if (asset, f"lowest_{quantity}") in day.sound[0].plan.schedule
+    ]
 
 
 def _draw_tube(
@@ -125,27 +134,17 @@ def _draw_risk(day: Day[Site], axes: Axes) -> None:
 
 
 def summary(day: Day[Site]) -> list[tuple[str, list[str], list[list[str]]]]:
-    kinds = {"monte_carlo": "", "correlated_days": ", correlated"}
-    tests = {
-        r.name + kind: r.plan.details[key]
-        for r in day.sound
-        for key, kind in kinds.items()
-        if key in r.plan.details
-    }
-    rows = [
-        [
-            name,
-            f"{test['samples']:,}",
-            f"{test['violation_rate']:.2%}",
-            *(money(test[f"{kind}_cost"]) for kind in ("expected", "least", "greatest")),
-        ]
-        for name, test in tests.items()
-    ]
-    return (
-        [("On random days", ["Method", "Days", "Violated", "Expected", "Least", "Greatest"], rows)]
-        if rows
-        else []
-    )
+    tests = {}
+    for result in day.sound:
+        for key, ending in (("monte_carlo", ""), ("correlated_days", ", correlated")):
+            if key in result.plan.details:
+                tests[result.name + ending] = result.plan.details[key]
+    rows = []
+    for name, test in tests.items():
+        costs = [money(test[f"{kind}_cost"]) for kind in ("expected", "least", "greatest")]
+        rows.append([name, f"{test['samples']:,}", f"{test['violation_rate']:.2%}", *costs])
+    header = ["Method", "Days", "Violated", "Expected", "Least", "Greatest"]
+    return [("On random days", header, rows)] if rows else []
 
 
 def gain(result: Result) -> pd.DataFrame | None:
