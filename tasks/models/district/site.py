@@ -208,8 +208,10 @@ class MonteCarlo(Section):
 
     @property
     def wanted_precision(self) -> float:
+        if self.precision is not None:
+            return self.precision
         is_usual = self.samples == MonteCarlo.model_fields["samples"].default
-        return USUAL_PRECISION * is_usual if self.precision is None else self.precision
+        return USUAL_PRECISION if is_usual else 0.0
 
 
 class Method(schema.Method):
@@ -299,13 +301,8 @@ class Site(schema.Site):
             )
         if not self.fuel and (self.boiler or any(unit.efficiency for unit in self.chp)):
             raise ValueError("a unit gives an efficiency, so add [fuel] with its price")
-        if not self.grid and (
-            self.disturbances[0] == "power"
-            or self.chp
-            or self.heat_pump
-            or self.battery
-            or self.solar
-        ):
+        has_power_parts = self.chp or self.heat_pump or self.battery or self.solar
+        if not self.grid and (self.disturbances[0] == "power" or has_power_parts):
             raise ValueError("the site draws or gives power, so add [grid] with its price")
         if HOUR % self.step_seconds or self.step_seconds < 60:
             raise ValueError(
