@@ -8,15 +8,14 @@ import numpy as np
 
 from solvers.arrays import Flags, Floats
 from solvers.errors import PlantError
-from solvers.hydrothermal import Lines, Market, Reservoir, System, Unit
+from solvers.hydrothermal import Market, Reservoir, System, Unit
 from solvers.hydrothermal.plant import ADDED, MM3_PER_HOUR
-from solvers.hydrothermal.topology import productivity, require_connected, require_downhill
+from solvers.hydrothermal.topology import productivity, require_downhill
 from solvers.parts import require_known
 from tasks.errors import suggest
 from tasks.horizon import HOUR
-from tasks.ingest.matpower import bus_names, read_case
 from tasks.ingest.plant_table import PlantTable
-from tasks.ingest.stage import site_path
+from tasks.models.hydrothermal.network import read_network
 from tasks.models.hydrothermal.site import Site
 from tasks.site.equipment import require_own_names
 
@@ -51,7 +50,7 @@ class Plant:
 
 def build_plant(site: Site, folder: Path) -> Plant:
     given = site.system
-    buses, load, lines = _read_network(site, folder)
+    buses, load_share, lines = read_network(site, folder)
     table = PlantTable.read(
         folder, given.reservoirs, RESERVOIR_COLUMNS, given, RESERVOIR_OPTIONS, site.currency
     )
@@ -67,7 +66,7 @@ def build_plant(site: Site, folder: Path) -> Plant:
     units = _read_units(listed, curves, buses, [reservoir.name for reservoir in reservoirs])
     prices, market = penalties(site, units, reservoirs), _read_market(site, buses)
     system = System(
-        units, reservoirs, lines, load / load.sum(), tuple(site.inflows), share, *prices, market
+        units, reservoirs, lines, load_share, tuple(site.inflows), share, *prices, market
     )
     return Plant(
         system,
@@ -150,52 +149,6 @@ def _places(table: PlantTable, column: str, names: Sequence[str]) -> list[int | 
         row, name = unknown.index[0], unknown.iloc[0]
         raise table.table.fault(row, f"there is no {column} '{name}'. {suggest(name, names)}")
     return [names.index(name) if name else None for name in cells]
-
-
-def _read_network(site: Site, folder: Path) -> tuple[list[str], Floats, Lines]:
-    given = site.system
-    buses = ["1"]
-    load = np.ones(1)
-    links = []
-    reactance = np.zeros(0)
-    most = np.zeros(0)
-    if given.matpower:
-        case = read_case(site_path(folder, given.matpower))
-        branch = case["branch"]
-        buses = bus_names(case["bus"]["BUS_I"])
-        load = case["bus"]["PD"]
-        if branch["SHIFT"].any():
-            raise PlantError(
-                f"{given.matpower} has a phase shifter, which the DC network here cannot"
-            )
-        links = list(zip(bus_names(branch["F_BUS"]), bus_names(branch["T_BUS"]), strict=True))
-        reactance = branch["BR_X"] * np.where(branch["TAP"], branch["TAP"], 1)
-        most = np.where(branch["RATE_A"], branch["RATE_A"], np.inf)
-    elif given.buses and given.lines:
-        nodes = PlantTable.read(folder, given.buses, ("bus", "load_mw"), given)
-        lines = PlantTable.read(folder, given.lines, ("from", "to", "reactance"), given, ["max_mw"])
-        buses, load = nodes.names("bus"), nodes.numbers("load_mw")
-        links = list(zip(lines.names("from"), lines.names("to"), strict=True))
-        reactance, most = lines.numbers("reactance"), lines.numbers("max_mw", np.inf)
-    require_known("bus", buses, links, "line")
-    require_connected(buses, links)
-    is_loop = np.array([start == end for start, end in links], bool)
-    is_faulty = (reactance == 0) | (most <= 0) | is_loop
-    if is_faulty.any():
-        row = int(is_faulty.argmax())
-        raise PlantError(
-            f"line {'-'.join(links[row])} needs two ends, a reactance and a positive rating"
-        )
-    if "power" not in site.needs():
-        load = np.ones(len(buses))
-    if load.sum() <= 0:
-        raise PlantError("the buses list no load to share the power series by")
-    ends = (
-        np.array([[buses.index(bus) for bus in link] for link in links], dtype=np.int64)
-        .reshape(-1, 2)
-        .T
-    )
-    return buses, load, Lines(tuple(map("-".join, links)), ends[0], ends[1], reactance, most)
 
 
 def _read_reservoirs(
