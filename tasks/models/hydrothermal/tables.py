@@ -94,7 +94,8 @@ def _read_water_values(site: Site, folder: Path, reservoirs: PlantTable) -> Floa
     if file := site.system.water_values:
         columns = ("reservoir", "month", "water_value")
         table = PlantTable.read(folder, file, columns, site.system, (), site.currency)
-        names, months, listed = table.names("reservoir"), *map(table.numbers, columns[1:])
+        names = table.names("reservoir")
+        months, listed = table.numbers("month"), table.numbers("water_value")
         table.require(np.isin(months, range(1, 13)), "'month' must be from 1 to 12.")
         table.require(listed >= 0, "'water_value' cannot be negative.")
         pairs = list(zip(names, months, strict=True))
@@ -177,18 +178,20 @@ def _read_reservoirs(
         (travel >= 0) & (travel == travel.round()),
         "'travel_hours' must be a whole number of steps.",
     )
+    downstream = _places(table, "downstream", names)
+    water_value = table.numbers("water_value", 0.0)
     reservoirs = tuple(
-        map(
-            Reservoir,
-            names,
-            low,
-            high,
-            final,
-            _places(table, "downstream", names),
-            map(int, travel),
-            release.tolist(),
-            table.numbers("water_value", 0.0).tolist(),
+        Reservoir(
+            name,
+            min_mm3=low[row],
+            max_mm3=high[row],
+            final_mm3=final[row],
+            downstream=downstream[row],
+            travel_steps=int(travel[row]),
+            min_release_m3s=float(release[row]),
+            water_value=float(water_value[row]),
         )
+        for row, name in enumerate(names)
     )
     require_downhill(reservoirs)
     return reservoirs
