@@ -7,7 +7,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from solvers.arrays import Floats
+from solvers.arrays import Floats, Integers
 from solvers.hydrothermal import Band, InflowSet
 from tasks.errors import InputError
 from tasks.forecast.base import Forecast
@@ -39,35 +39,34 @@ class VarSet(UncertaintySet):
     def build(self, forecast: Forecast) -> Uncertainty:
         if forecast.fits is None:
             raise InputError('the var set needs forecast = { kind = "var" }')
-        (names, fits), bands = forecast.fits, []
+        names, fits = forecast.fits
+        bands = []
         for fit in fits:
-            noise = np.abs(
-                np.random.default_rng(0).multivariate_normal(
-                    np.zeros(len(names)), fit.covariance, DRAWS, check_valid="ignore"
-                )
-            )
-            largest, total = np.quantile(
-                [noise.max(axis=1), noise.sum(axis=1)], self.quantile, axis=1
-            )
-            weights = np.concatenate([np.eye(len(names))[None], -fit.lags])[: fit.known.shape[1]]
-            centre = fit.known
-            if fit.is_relative:  # an error of r in the logarithm is from exp(-r) - 1 to exp(r) - 1
-                centre = centre + np.cosh(largest) - 1
-                largest, total = np.sinh(largest), total * np.sinh(largest) / max(largest, 1e-300)
-            bands.append(
-                Band(
-                    fit.period,
-                    weights,
-                    centre,
-                    np.full(len(names), largest),
-                    float(total),
-                    fit.scale,
-                )
-            )
+            bands.append(_error_band(fit, len(names), self.quantile))
             is_daily = 1 < fit.known.shape[1] <= WEEK_DAYS
             if self.floor and fit.is_relative and is_daily:
                 bands.append(_floor_band(fit, self.floor))
         return _as_uncertainty(self, forecast, names, bands)
+
+
+def _error_band(fit: Fit, series_count: int, quantile: float) -> Band:
+    """Limits on the largest of a period's errors and on their total, on one of the forecast's scales."""
+    generator = np.random.default_rng(0)  # so that the same forecast gives the same set
+    errors = generator.multivariate_normal(
+        np.zeros(series_count), fit.covariance, DRAWS, check_valid="ignore"
+    )
+    sizes = np.abs(errors)
+    largest, total = np.quantile([sizes.max(axis=1), sizes.sum(axis=1)], quantile, axis=1)
+    # An error is the inflow less what its lags predict. Lags before the week are in `known`.
+    period_count = fit.known.shape[1]
+    weights = np.concatenate([np.eye(series_count)[None], -fit.lags])[:period_count]
+    centre = fit.known
+    if fit.is_relative:  # an error of r in the logarithm is from exp(-r) - 1 to exp(r) - 1
+        centre = centre + np.cosh(largest) - 1
+        total = total * np.sinh(largest) / max(largest, 1e-300)
+        largest = np.sinh(largest)
+    radius = np.full(series_count, largest)
+    return Band(fit.period, weights, centre, radius, float(total), fit.scale)
 
 
 def _floor_band(fit: Fit, quantile: float) -> Band:
@@ -141,27 +140,29 @@ def seasonal_budget(
         note = "With no earlier year of inflows, `budget` spans the last weeks and not this season."
         forecast = replace(forecast, warnings=[*forecast.warnings, note])
     steps, each = samples.shape[2], np.eye(len(names))
-    per_day = max(round(steps / 7), 1)
-
-    def band(period: np.ndarray, weights: Floats) -> Band:
-        means = samples @ (np.eye(period[-1] + 1)[period] / np.bincount(period))
-        low, high = np.quantile(
-            np.tensordot(weights, means, 1).reshape(len(weights), -1), quantiles, axis=1
-        )
-        return Band(
-            period,
-            weights[None],
-            np.outer((low + high) / 2, np.ones(period[-1] + 1)),
-            (high - low) / 2,
-        )
-
     step = np.arange(steps)
+    steps_per_day = max(round(steps / WEEK_DAYS), 1)
+    day = np.minimum(step // steps_per_day, WEEK_DAYS - 1)
+    week = np.zeros_like(step)
+    each_and_sum = np.vstack([each, each.sum(axis=0)])
     bands = [
-        band(step, np.vstack([each, each.sum(axis=0)])),
-        band(np.minimum(step // per_day, 6), each),
-        band(0 * step, each),
+        _usual_band(samples, step, each_and_sum, quantiles),
+        _usual_band(samples, day, each, quantiles),
+        _usual_band(samples, week, each, quantiles),
     ]
     return _as_uncertainty(settings, forecast, names, bands)
+
+
+def _usual_band(
+    samples: Floats, period: Integers, weights: Floats, quantiles: tuple[float, float]
+) -> Band:
+    """One range for all periods, of each weighted sum of a period's mean inflows."""
+    period_count = period[-1] + 1
+    averaging = np.eye(period_count)[period] / np.bincount(period)  # [step, period]
+    sums = np.tensordot(weights, samples @ averaging, 1)  # [row, sample, period]
+    low, high = np.quantile(sums.reshape(len(weights), -1), quantiles, axis=1)
+    centre = np.outer((low + high) / 2, np.ones(period_count))
+    return Band(period, weights[None], centre, radius=(high - low) / 2)
 
 
 def _as_uncertainty(
