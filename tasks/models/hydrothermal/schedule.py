@@ -84,18 +84,20 @@ def missed_mm3(system: solver.System, dispatch: solver.Dispatch) -> Floats:
 def shortages(
     system: solver.System, week: solver.Week, dispatch: solver.Dispatch, opening: str
 ) -> list[str]:
-    shed = dispatch.shed_mw @ week.hours
+    notes = []
+    shed_mwh = dispatch.shed_mw @ week.hours
+    if shed_mwh > NOTICEABLE:
+        notes.append(f"{opening} sheds {shed_mwh:,.1f} MWh of load.")
+    for each, is_short in zip(system.reservoirs, short_releases(system, dispatch), strict=True):
+        if is_short.any():
+            notes.append(
+                f"{opening} empties reservoir {each.name}, which misses its minimum release."
+            )
     missed = [
-        f"{r.name} by {mm3:.3g} Mm3"
-        for r, mm3 in zip(system.reservoirs, missed_mm3(system, dispatch), strict=True)
+        f"{each.name} by {mm3:.3g} Mm3"
+        for each, mm3 in zip(system.reservoirs, missed_mm3(system, dispatch), strict=True)
         if mm3 > NOTICEABLE
     ]
-    notes = [f"{opening} sheds {shed:,.1f} MWh of load."] if shed > NOTICEABLE else []
-    notes += [
-        f"{opening} empties reservoir {each.name}, which misses its minimum release."
-        for each, is_short in zip(system.reservoirs, short_releases(system, dispatch), strict=True)
-        if is_short.any()
-    ]
-    return notes + (
-        [f"{opening} misses the target of reservoir {', '.join(missed)}."] if missed else []
-    )
+    if missed:
+        notes.append(f"{opening} misses the target of reservoir {', '.join(missed)}.")
+    return notes

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from solvers import hydrothermal as solver
+from solvers.arrays import Floats
 from solvers.errors import SolveError
 from tasks.measured import Measured
 from tasks.models.hydrothermal.schedule import (
@@ -35,40 +36,45 @@ def settle(problem: Problem, plan: Plan[State], measured: Measured) -> Settlemen
     as_known = _as_the_plan_knew(week, plan)
     dearest = replace(week, price=np.maximum(np.abs(week.price), np.abs(as_known.price)))
     system = system_of(problem, dearest, plan.details.get("targets_mm3"))
-    if {asset for asset, name in plan.schedule if name == "is_on"} != {
-        unit.name for unit in system.units
-    }:
+    planned_units = {asset for asset, name in plan.schedule if name == "is_on"}
+    if planned_units != {unit.name for unit in system.units}:
         raise SolveError("the system's units have changed since the plan was made")
     inflow = inflows_of(system, actuals)
-    dispatch = solver.settle(
-        system, as_known, unit_rows(system, plan.schedule, "is_on"), inflow, solver_start(problem)
+    is_on = unit_rows(system, plan.schedule, "is_on")
+    dispatch = solver.settle(system, as_known, is_on, inflow, solver_start(problem))
+    warnings = shortages(system, week, dispatch, "The real inflow")
+    if dispatch.broken:
+        warnings.append(problem.horizon.in_words(dispatch.broken[0]))
+    unforeseen_income = float(((week.price - as_known.price) * dispatch.sold_mw * week.hours).sum())
+    return Settlement(
+        dispatch.cost + dispatch.water_credit - unforeseen_income,
+        _count_violations(system, dispatch),
+        to_schedule(system, week, dispatch) | market_and_shed(problem.plant, week, dispatch),
+        end_state(problem, dispatch),
+        SettlementDetails(warnings, _coverage(plan, inflow, week.hours)),
     )
-    warnings = shortages(system, week, dispatch, "The real inflow") + [
-        problem.horizon.in_words(text) for text in dispatch.broken[:1]
-    ]
-    figures: dict[str, float] = {}
-    if "bands" in plan.details:
-        planned_for = solver.InflowSet(tuple(_band(band) for band in plan.details["bands"]))
-        low, high = np.array(plan.details["weekly_means"]).T
-        mean = inflow @ week.hours / week.hours.sum()
-        figures = {
-            "is_inside": planned_for.holds(inflow),
-            "is_dry_side_covered": planned_for.covers(inflow),
-            "is_total_inside": bool(((low <= mean) & (mean <= high)).all()),
-        }
-    violations = len(dispatch.broken) + int(
+
+
+def _count_violations(system: solver.System, dispatch: solver.Dispatch) -> int:
+    return len(dispatch.broken) + int(
         short_releases(system, dispatch).sum()
         + (dispatch.shed_mw > NOTICEABLE).sum()
         + (missed_mm3(system, dispatch) > NOTICEABLE).sum()
     )
-    unforeseen_income = float(((week.price - as_known.price) * dispatch.sold_mw * week.hours).sum())
-    return Settlement(
-        dispatch.cost + dispatch.water_credit - unforeseen_income,
-        violations,
-        to_schedule(system, week, dispatch) | market_and_shed(problem.plant, week, dispatch),
-        end_state(problem, dispatch),
-        SettlementDetails(warnings, figures),
-    )
+
+
+def _coverage(plan: Plan[State], inflow: Floats, hours: Floats) -> dict[str, float]:
+    """Whether the real inflow fell inside the plan's set, if it had one."""
+    if "bands" not in plan.details:
+        return {}
+    planned_for = solver.InflowSet(tuple(_band(band) for band in plan.details["bands"]))
+    low, high = np.array(plan.details["weekly_means"]).T
+    mean = inflow @ hours / hours.sum()
+    return {
+        "is_inside": planned_for.holds(inflow),
+        "is_dry_side_covered": planned_for.covers(inflow),
+        "is_total_inside": bool(((low <= mean) & (mean <= high)).all()),
+    }
 
 
 def _as_the_plan_knew(week: solver.Week, plan: Plan[State]) -> solver.Week:

@@ -76,21 +76,26 @@ def remarks(legs: Legs, names: Sequence[str]) -> list[str]:
     by_energy = np.array([productivity(n, reservoirs, units) for n in range(len(reservoirs))])
     weights = values if values.any() else by_energy
     noticeable = NOTICEABLE_SHARE * weights @ [each.max_mm3 - each.min_mm3 for each in reservoirs]
-    drawn_mm3, found = dict(zip(names, sum(map(_drawn_mm3, legs), np.zeros(1)), strict=True)), []
-    for name, own in drawn_mm3.items():
-        beyond = own - drawn_mm3[RUN_OF_RIVER]
-        if weights @ beyond > noticeable:
-            places = (
-                f"{abs(mm3):,.1f} Mm3 {'less' if mm3 > 0 else 'more'} in {each.name}"
-                for each, mm3 in zip(reservoirs, beyond, strict=True)
-                if round(mm3, 1)
-            )
-            worth = f", worth {money(values @ beyond)} {site.currency}" if values.any() else ""
+    drawn_mm3 = dict(zip(names, sum(map(_drawn_mm3, legs), np.zeros(1)), strict=True))
+    found = []
+    for name, own_mm3 in drawn_mm3.items():
+        beyond_mm3 = own_mm3 - drawn_mm3[RUN_OF_RIVER]
+        if weights @ beyond_mm3 > noticeable:
+            worth = f", worth {money(values @ beyond_mm3)} {site.currency}" if values.any() else ""
             found.append(
-                f"{name} leaves less water than {RUN_OF_RIVER} ({', '.join(places) or 'a little'})"
+                f"{name} leaves less water than {RUN_OF_RIVER} ({_in_words(reservoirs, beyond_mm3)})"
                 f"{worth}. Its saving includes what that water earned."
             )
     return found
+
+
+def _in_words(reservoirs: Sequence[solver.Reservoir], drawn_mm3: Floats) -> str:
+    places = [
+        f"{abs(mm3):,.1f} Mm3 {'less' if mm3 > 0 else 'more'} in {each.name}"
+        for each, mm3 in zip(reservoirs, drawn_mm3, strict=True)
+        if round(mm3, 1)
+    ]
+    return ", ".join(places) or "a little"
 
 
 def _drawn_mm3(leg: Leg[Site, Plant, State]) -> Floats:
