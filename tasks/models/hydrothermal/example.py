@@ -10,6 +10,8 @@ from tasks.models.generated import Calendar, table
 from tasks.models.hydrothermal import published
 
 ZONE = "America/Los_Angeles"
+THERMAL_ROWS = 6  # of the published units. The hydro units follow.
+TRAVEL_HOURS = 2
 INFLOWS = {"upper": 190.0, "middle": 120.0, "lower": 90.0}  # typical m3/s
 # The paper gives none of these.
 PEAK_MW = 3_000
@@ -62,44 +64,38 @@ def _network() -> dict[str, bytes]:
 
 
 def _plant() -> dict[str, bytes]:
+    """Each published row gives two units, one in each half of the network."""
     units, reservoirs, curves = [], [], []
-    for row, (bus, most, least, ramp, hours, switch, idle, energy, reserve) in enumerate(
-        published.DASHTI_UNITS
-    ):
+    for row, published_unit in enumerate(published.DASHTI_UNITS):
+        bus, most, least, ramp, hours, switch, idle, energy, reserve = published_unit
+        figures = (
+            least,
+            most,
+            ramp,
+            ramp,
+            hours,
+            hours,
+            switch,
+            switch,
+            idle,
+            energy,
+            reserve,
+            reserve,
+        )
+        is_hydro = row >= THERMAL_ROWS
         for half in (0, 1):
-            number, is_hydro = 2 * row + half + 1, row >= 6
-            figures = (
-                least,
-                most,
-                ramp,
-                ramp,
-                hours,
-                hours,
-                switch,
-                switch,
-                idle,
-                energy,
-                reserve,
-                reserve,
-            )
-            units.append(
-                (f"G{number}", bus + 30 * half, f"R{number}" if is_hydro else "", 1, *figures)
-            )
+            number = 2 * row + half + 1
+            unit = f"G{number}"
+            reservoir = f"R{number}" if is_hydro else ""
+            units.append((unit, bus + 30 * half, reservoir, 1, *figures))
             if is_hydro:
-                full, empty, curve = published.DASHTI_RESERVOIRS[row - 6]
-                below = f"R{number + 2}" if row < 8 else ""
-                reservoirs.append(
-                    (
-                        f"R{number}",
-                        empty,
-                        full,
-                        round(0.8 * full, 1),
-                        list(INFLOWS)[row - 6],
-                        below,
-                        2,
-                    )
-                )
-                curves += [(f"G{number}", *piece) for piece in curve]
+                place = row - THERMAL_ROWS  # in its cascade, from the top
+                full, empty, curve = published.DASHTI_RESERVOIRS[place]
+                initial = round(0.8 * full, 1)
+                inflow = list(INFLOWS)[place]
+                below = f"R{number + 2}" if place < len(INFLOWS) - 1 else ""
+                reservoirs.append((reservoir, empty, full, initial, inflow, below, TRAVEL_HOURS))
+                curves += [(unit, *piece) for piece in curve]
     header = (
         "unit,bus,reservoir,initially_on,min_mw,max_mw,ramp_up_mw_per_hour,ramp_down_mw_per_hour,min_up_hours,"
         "min_down_hours,start_cost,stop_cost,cost_per_hour,cost_per_mwh,reserve_up_cost,reserve_down_cost"
