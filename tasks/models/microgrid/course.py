@@ -1,5 +1,6 @@
 """What a store's sweep sees: the horizon's net load as a chain, and typical days after it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -37,9 +38,8 @@ class Outlook:
     uncertainty: Uncertainty
     typical: Typical
     stores: Sequence[solver.Store]
-    others_kw: (
-        Floats  # by step: what pumps, and the stores that have had their turn, are expected to draw
-    )
+    # By step: what pumps, and the stores that have had their turn, are expected to draw.
+    others_kw: Floats
     demand_levels_kw: Floats  # by demand charge: the import to keep under
 
     @property
@@ -58,23 +58,33 @@ class Outlook:
 
     def course(self, is_on: Floats, unit_kw: Floats) -> Course:
         """`is_on` and `unit_kw` are the plan's, by [unit, step]."""
-        problem, plant = self.problem, self.problem.plant
-        whole, part = divmod(int(problem.method.look_ahead.total_seconds()), DAY)
-        to_month_end = days_left(problem) if plant.peak_charge and not self.holds_heat else 0
-        made_kw = np.interp(  # by step of a 24-hour day
-            np.arange(DAY // problem.horizon.step_seconds),
-            problem.horizon.slots,
-            self.holds_heat * values_of(plant.units, "heat_ratio") @ unit_kw - self.others_kw,
-            period=DAY // problem.horizon.step_seconds,
-        )
-        slot_hours = np.full(len(made_kw), problem.horizon.step_seconds / HOUR)
+        made_kw = self._made_kw(unit_kw)
+        slot_hours = np.full(len(made_kw), self.problem.horizon.step_seconds / HOUR)
         chain = Chain.of(self.demand_kw(self.typical.departures), slot_hours)
-        days = max(1, whole + bool(part), to_month_end)
-        later = [self._later(*self.typical.day(ahead + 1), chain, made_kw) for ahead in range(days)]
+        later = [
+            self._later(*self.typical.day(ahead + 1), chain, made_kw)
+            for ahead in range(self._days_after())
+        ]
         fields = zip(self._today(is_on, unit_kw), *later, strict=True)
         return Course(
             *(np.ascontiguousarray(np.concatenate(parts), dtype=float) for parts in fields)
         )
+
+    def _days_after(self) -> int:
+        """A battery under a peak charge must see to the end of the billing period."""
+        problem = self.problem
+        looked_ahead = math.ceil(int(problem.method.look_ahead.total_seconds()) / DAY)
+        weighs_peak = problem.plant.peak_charge and not self.holds_heat
+        return max(1, looked_ahead, days_left(problem) if weighs_peak else 0)
+
+    def _made_kw(self, unit_kw: Floats) -> Floats:
+        """By step of a 24-hour day: any heat from the units, less what others draw."""
+        horizon, units = self.problem.horizon, self.problem.plant.units
+        heat_kw = (
+            values_of(units, "heat_ratio") @ unit_kw if self.holds_heat else np.zeros(len(horizon))
+        )
+        slots = DAY // horizon.step_seconds
+        return np.interp(np.arange(slots), horizon.slots, heat_kw - self.others_kw, period=slots)
 
     def _today(self, is_on: Floats, unit_kw: Floats) -> Course:
         problem, uncertainty, units = self.problem, self.uncertainty, self.problem.plant.units
@@ -86,20 +96,21 @@ class Outlook:
         if isinstance(settings, Kl):
             radius = settings.radius * hours / 24  # divergences add up from step to step
         elif uncertainty.upper:
-            least_kw, most_kw = map(self.demand_kw, corners(problem.site, uncertainty))
-            nodes_kw = np.linspace(least_kw, most_kw, len(SHARES)).T + self.others_kw[:, None]
-            moves, radius = np.full(moves.shape, 1 / len(SHARES)), np.inf + radius
-            given = conditions_of(
-                problem.site, problem.horizon, corners(problem.site, uncertainty)[1]
-            )
+            least, most = corners(problem.site, uncertainty)
+            evenly_kw = np.linspace(self.demand_kw(least), self.demand_kw(most), len(SHARES))
+            nodes_kw = evenly_kw.T + self.others_kw[:, None]
+            moves = np.full(moves.shape, 1 / len(SHARES))
+            radius = np.full(len(hours), np.inf)
+            given = conditions_of(problem.site, problem.horizon, most)
         if self.holds_heat:
-            return self._course(
-                given, nodes_kw - (values_of(units, "heat_ratio") @ unit_kw)[:, None], moves, radius
-            )
+            heat_kw = values_of(units, "heat_ratio") @ unit_kw
+            return self._heat_course(given, nodes_kw - heat_kw[:, None], moves, radius)
         least_kw = values_of(units, "min_kw") @ is_on
         spare_kw = (values_of(units, "max_kw") - values_of(units, "min_kw"))[:, None] * is_on
         prices = self._unit_prices(given, with_running_cost=False)
-        return self._course(given, nodes_kw - least_kw[:, None], moves, radius, spare_kw, prices)
+        return self._power_course(
+            given, nodes_kw - least_kw[:, None], moves, radius, spare_kw, prices
+        )
 
     def _later(
         self, day: Horizon, values: dict[str, Floats], chain: Chain, made_kw: Floats
@@ -118,11 +129,11 @@ class Outlook:
         )
         moves = Chain(chain.nodes_kw, chain.correlation[slots][opens]).moves(hours)
         if self.holds_heat:
-            return self._course(given, hourly(nodes_kw.T).T, moves, 0 * hours)
+            return self._heat_course(given, hourly(nodes_kw.T).T, moves, 0 * hours)
         units = self.problem.plant.units
         spare_kw = column_of(units, "max_kw") * (1 - given.of_assets(units, UNAVAILABLE))
         prices = self._unit_prices(given, with_running_cost=True)
-        return self._course(given, hourly(nodes_kw.T).T, moves, 0 * hours, spare_kw, prices)
+        return self._power_course(given, hourly(nodes_kw.T).T, moves, 0 * hours, spare_kw, prices)
 
     def _unit_prices(self, given: solver.Conditions, with_running_cost: bool) -> Floats:
         """By [unit, step], less the boiler's fuel that its heat saves."""
@@ -135,52 +146,59 @@ class Outlook:
         used = np.clip(given.heat_kw / (most_heat_kw or 1.0), 0, 1) * np.ones(len(given.hours))
         return own - np.outer(values_of(units, "heat_ratio"), heat_price * used)
 
-    def _course(
+    def _heat_course(
+        self, given: solver.Conditions, nodes_kw: Floats, moves: Floats, radius: Floats
+    ) -> Course:
+        """Heat is bought from the boiler, and cannot be sold."""
+        nothing = np.zeros(len(given.hours))
+        return Course(
+            hours=given.hours,
+            net_kw=nodes_kw,
+            moves=moves,
+            buy=nothing + given.fuel_price / self.problem.plant.boiler_efficiency,
+            sell=nothing,
+            free_kw=nothing,
+            spare_kw=nothing,
+            spare_price=nothing,
+            least_kwh=self._least_kwh(len(given.hours)),
+            radius=radius,
+            most_kw=self._most_kw(given, nodes_kw, nothing, nothing),
+        )
+
+    def _power_course(
         self,
         given: solver.Conditions,
         nodes_kw: Floats,
         moves: Floats,
         radius: Floats,
-        spare_kw: Floats | None = None,
-        unit_prices: Floats | None = None,
+        spare_kw: Floats,
+        unit_prices: Floats,
     ) -> Course:
-        plant, hours = self.problem.plant, given.hours
-        nothing, least_kwh = np.zeros((2, len(hours)))
-        least_kwh[-1] = sum(max(store.final_kwh, store.min_kwh) for store in self.stores)
-        if spare_kw is None or unit_prices is None:
-            boiler_price = nothing + given.fuel_price / plant.boiler_efficiency
-            return Course(
-                hours,
-                nodes_kw,
-                moves,
-                boiler_price,
-                nothing,
-                nothing,
-                nothing,
-                nothing,
-                least_kwh,
-                radius,
-                self._most_kw(given, nodes_kw, nothing, nothing),
-            )
+        """The units' spare output, by [unit, step], counts as one source at its mean price."""
+        nothing = np.zeros(len(given.hours))
         total_kw = spare_kw.sum(axis=0)
-        price = (spare_kw * unit_prices).sum(axis=0) / np.where(total_kw > 0, total_kw, 1.0)
-        free_kw, sell = np.maximum(given.renewable_kw, nothing), nothing + given.sell
-        most_kw = self._most_kw(given, nodes_kw, free_kw, total_kw)
-        demand = caps_and_prices(plant, given, self.demand_levels_kw)
+        mean_price = (spare_kw * unit_prices).sum(axis=0) / np.where(total_kw > 0, total_kw, 1.0)
+        free_kw = np.maximum(given.renewable_kw, nothing)
         return Course(
-            hours,
-            nodes_kw,
-            moves,
-            given.buy,
-            sell,
-            free_kw,
-            total_kw,
-            price,
-            least_kwh,
-            radius,
-            most_kw,
-            demand,
+            hours=given.hours,
+            net_kw=nodes_kw,
+            moves=moves,
+            buy=given.buy,
+            sell=nothing + given.sell,
+            free_kw=free_kw,
+            spare_kw=total_kw,
+            spare_price=mean_price,
+            least_kwh=self._least_kwh(len(given.hours)),
+            radius=radius,
+            most_kw=self._most_kw(given, nodes_kw, free_kw, total_kw),
+            demand=caps_and_prices(self.problem.plant, given, self.demand_levels_kw),
         )
+
+    def _least_kwh(self, steps: int) -> Floats:
+        """By step. Only a day's last has a level to reach."""
+        least_kwh = np.zeros(steps)
+        least_kwh[-1] = sum(max(store.final_kwh, store.min_kwh) for store in self.stores)
+        return least_kwh
 
     def _most_kw(
         self, given: solver.Conditions, nodes_kw: Floats, free_kw: Floats, spare_kw: Floats
