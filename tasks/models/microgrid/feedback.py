@@ -112,34 +112,45 @@ def _with_levels(
     plant, start = problem.plant, solver_start(problem.plant, problem.start)
     typical = Typical.of(problem.site, problem.recent, problem.horizon, uncertainty.forecast.mean)
     # Until its turn, a store holds all that it has and takes nothing.
-    levels = np.zeros((4, len(plant.stores), len(orders.hours)))
-    levels[[1, 3]] = column_of(plant.stores, "capacity_kwh")
-    caps_kw = np.full(len(orders.hours), start.peak_kw if plant.peak_charge else np.inf)
-    caps_kw = caps_kw if cap_kw is None else orders.import_cap_kw
+    table = np.zeros((len(solver.Levels._fields), len(plant.stores), len(orders.hours)))
+    levels = solver.Levels(*table)  # views, which fill as the table does
+    levels.hold_kwh[:] = levels.sell_to_kwh[:] = column_of(plant.stores, "capacity_kwh")
+    if cap_kw is None:
+        caps_kw = np.full(len(orders.hours), start.peak_kw if plant.peak_charge else np.inf)
+    else:
+        caps_kw = orders.import_cap_kw
     for holds_heat, supply in _supplies(problem, expected, cap_kw).items():
         kind = [n for n, store in enumerate(plant.stores) if store.holds_heat == holds_heat]
-        per_kw = values_of(plant.units, "heat_ratio") if holds_heat else np.ones(len(plant.units))
-        pump_kw = np.zeros((0, 1)) if orders.pump_kw is None else orders.pump_kw
-        per_pumped_kw = -expected.of_assets(plant.pumps, COP) if holds_heat else 1.0
-        pumped_kw = (per_pumped_kw * pump_kw).sum(axis=0) + 0 * orders.hours
-        others_kw, done = pumped_kw, list[int]()
+        made_kw, pumped_kw = _made_and_pumped_kw(plant, orders, expected, holds_heat)
+        others_kw = pumped_kw
+        done: list[int] = []
         for group in alike([plant.stores[number] for number in kind]):
             if done:
-                so_far = replace(orders, levels=solver.Levels(*levels), import_cap_kw=caps_kw)
+                so_far = replace(orders, levels=levels, import_cap_kw=caps_kw)
                 path = solver.replay(plant, so_far, expected, start).decision
                 others_kw = pumped_kw + (path.charge_kw - path.discharge_kw)[done].sum(axis=0)
-            own = [kind[place] for place in group]
-            stores, stored_kwh = [plant.stores[n] for n in own], [start.stored_kwh[n] for n in own]
+            numbers = [kind[place] for place in group]
+            stores = [plant.stores[number] for number in numbers]
+            stored_kwh = [start.stored_kwh[number] for number in numbers]
             outlook = Outlook(problem, uncertainty, typical, stores, others_kw, demand_kw)
-            course, days_kw = (
-                outlook.course(orders.is_on, orders.unit_kw),
-                outlook.days_kw - per_kw @ orders.unit_kw,
-            )
-            levels[:, own], own_caps_kw = policy(stores, stored_kwh, supply, course, days_kw)
-            caps_kw, done = caps_kw if holds_heat else own_caps_kw, done + own
-    return replace(
-        orders, levels=solver.Levels(*levels), import_cap_kw=np.minimum(caps_kw, plant.import_kw)
-    )
+            course = outlook.course(orders.is_on, orders.unit_kw)
+            days_kw = outlook.days_kw - made_kw
+            table[:, numbers], own_caps_kw = policy(stores, stored_kwh, supply, course, days_kw)
+            if not holds_heat:
+                caps_kw = own_caps_kw
+            done += numbers
+    return replace(orders, levels=levels, import_cap_kw=np.minimum(caps_kw, plant.import_kw))
+
+
+def _made_and_pumped_kw(
+    plant: solver.Microgrid, orders: solver.Orders, expected: solver.Conditions, is_heat: bool
+) -> tuple[Floats, Floats]:
+    """By step, of heat or of power: what the units make, and what the pumps add to the demand."""
+    per_unit_kw = values_of(plant.units, "heat_ratio") if is_heat else np.ones(len(plant.units))
+    per_pump_kw = -expected.of_assets(plant.pumps, COP) if is_heat else 1.0
+    pump_kw = np.zeros((0, 1)) if orders.pump_kw is None else orders.pump_kw
+    pumped_kw = (per_pump_kw * pump_kw).sum(axis=0) + np.zeros(len(orders.hours))
+    return per_unit_kw @ orders.unit_kw, pumped_kw
 
 
 def _supplies(
