@@ -64,8 +64,9 @@ def _scheduled(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
     )
     plan = _plan_of(problem, found.conditions, found.decision, found.dispatch)
     if problem.plant.peak_charge or problem.plant.demand_charges:
-        drawn = found.conditions, found.dispatch.import_kw
-        plan.schedule[IMPORT_CAP] = import_caps_kw(problem.plant, search.start, *drawn)
+        plan.schedule[IMPORT_CAP] = import_caps_kw(
+            problem.plant, search.start, found.conditions, found.dispatch.import_kw
+        )
     details: dict[str, Any] = {"rounds": found.rounds} | plan.details
     if uncertainty.uses_scenarios:
         details["scenario_costs"] = found.scenario_costs.tolist()
@@ -87,19 +88,7 @@ def _with_feedback(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
     if (is_broken or _is_short(problem, plan.schedule)) and orders.levels:
         # The optimiser says why if no plan can do. Otherwise the stores keep to its path.
         found = Search.of(problem, uncertainty, timedelta(0)).plan(uncertainty)
-        levels = solver.Levels(*np.maximum(orders.levels, found.decision.stored_kwh))
-        if is_broken:  # they must also leave the room that the path does
-            levels = solver.Levels(*[found.decision.stored_kwh] * len(levels))
-        drawn = found.conditions, found.dispatch.import_kw
-        needed_kw = import_caps_kw(
-            problem.plant, solver_start(problem.plant, problem.start), *drawn
-        )
-        cap_kw = np.maximum(
-            orders.import_cap_kw, needed_kw if problem.plant.demand_charges else drawn[1].max()
-        )
-        units: dict[str, Any] = {"is_on": found.decision.is_on, "unit_kw": found.dispatch.unit_kw}
-        units["pump_kw"] = found.dispatch.pump_kw
-        orders = replace(orders, levels=levels, import_cap_kw=cap_kw, **units)
+        orders = _keeping_to(found, problem, orders, leaves_room=is_broken)
         plan = _expected_path(problem, problem.plant, orders, uncertainty)
     plan.schedule.update(_table_of(problem, orders))
     plan = _priced(problem, uncertainty, plan)
@@ -108,6 +97,32 @@ def _with_feedback(problem: Problem, uncertainty: Uncertainty) -> Plan[State]:
         plan,
         status=OPTIMAL if is_optimal else FEASIBLE,
         programme=found.programme if found else None,
+    )
+
+
+def _keeping_to(
+    found: solver.Plan, problem: Problem, orders: solver.Orders, leaves_room: bool
+) -> solver.Orders:
+    """Orders whose stores hold at least what the optimiser's do or, to leave room, just that."""
+    assert orders.levels is not None
+    plant, path_kwh = problem.plant, found.decision.stored_kwh
+    if leaves_room:
+        levels = solver.Levels(path_kwh, path_kwh, path_kwh, path_kwh)
+    else:
+        levels = solver.Levels(*np.maximum(orders.levels, path_kwh))
+    import_kw = found.dispatch.import_kw
+    if plant.demand_charges:
+        start = solver_start(plant, problem.start)
+        needed_kw = import_caps_kw(plant, start, found.conditions, import_kw)
+    else:
+        needed_kw = np.full(len(import_kw), import_kw.max())
+    return replace(
+        orders,
+        levels=levels,
+        import_cap_kw=np.maximum(orders.import_cap_kw, needed_kw),
+        is_on=found.decision.is_on,
+        unit_kw=found.dispatch.unit_kw,
+        pump_kw=found.dispatch.pump_kw,
     )
 
 
