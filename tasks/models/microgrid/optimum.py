@@ -25,8 +25,10 @@ from tasks.models.microgrid.demand import charges_of, is_in_season, months_betwe
 from tasks.models.microgrid.settle import pieces_of
 from tasks.models.microgrid.site import Site
 from tasks.models.microgrid.state import State, solver_start
+from tasks.site.tariff import DemandCharge
 
 Leg = model.Leg[Site, solver.Microgrid, State]
+START, END = 0, 1  # the sides of a run
 ROUNDING = 1e-6  # kW or kWh
 MOST_PIECES = 40_000  # beyond a year of quarter hours, pieces are joined to keep it quick
 
@@ -49,7 +51,7 @@ def optimum(legs: Sequence[Leg]) -> model.Optimum:
         _stretch(legs[cut.start], days[cut], billing_of[cut], demand_of[cut]) for cut in cuts
     ]
     cost, is_possible = least_cost(stretches, billings, demand)
-    is_same_start = all(_are_equal(_levels_kwh(legs[cut.start], 0)) for cut in cuts)
+    is_same_start = all(_are_equal(_levels_kwh(legs[cut.start], START)) for cut in cuts)
     is_whole = all(
         len(day.interval) == len(leg.measured.step) for day, leg in zip(days, legs, strict=True)
     )
@@ -57,7 +59,7 @@ def optimum(legs: Sequence[Leg]) -> model.Optimum:
 
 
 def _levels_kwh(leg: Leg, side: int) -> Floats:
-    """By [operation, store], at the leg's start (0) or end (1)."""
+    """By [operation, store], at the leg's `START` or `END`."""
     return np.array([solver_start(leg.plant, run[side]).stored_kwh for run in leg.runs])
 
 
@@ -71,7 +73,7 @@ def _are_equal(by_operation: Floats) -> bool:
 
 def _is_linked(before: Leg, leg: Leg) -> bool:
     return leg.follows_on and np.allclose(
-        _levels_kwh(before, 1), _levels_kwh(leg, 0), atol=ROUNDING
+        _levels_kwh(before, END), _levels_kwh(leg, START), atol=ROUNDING
     )
 
 
@@ -81,10 +83,10 @@ def _billings(legs: Sequence[Leg]) -> tuple[list[Billing], list[int], bool]:
     places, is_same = [], True
     given_kw = reached_kw = np.zeros(0)  # by operation
     for place, leg in enumerate(legs):
-        start_kw = _peaks_kw(leg, 0)
+        start_kw = _peaks_kw(leg, START)
         if place and _is_same_billing(legs[place - 1], leg):
             billings.pop()
-            rise_kw = start_kw - _peaks_kw(legs[place - 1], 1)
+            rise_kw = start_kw - _peaks_kw(legs[place - 1], END)
             given_kw = given_kw + rise_kw
             reached_kw = np.where(rise_kw > ROUNDING, start_kw, reached_kw)
         else:
@@ -100,7 +102,7 @@ def _billings(legs: Sequence[Leg]) -> tuple[list[Billing], list[int], bool]:
 
 def _is_same_billing(before: Leg, leg: Leg) -> bool:
     months = {each.site.billing_start(each.measured.pieces.date) for each in (before, leg)}
-    is_carried = (_peaks_kw(leg, 0) >= _peaks_kw(before, 1) - ROUNDING).all()
+    is_carried = (_peaks_kw(leg, START) >= _peaks_kw(before, END) - ROUNDING).all()
     is_same_charge = before.plant.peak_charge == leg.plant.peak_charge
     return bool(len(months) == 1 and is_carried and is_same_charge and not leg.is_independent)
 
@@ -124,10 +126,7 @@ def _demand_billings(legs: Sequence[Leg]) -> tuple[list[DemandBilling], list[lis
         day, own = leg.measured.pieces.date, []
         period = leg.site.billing_start(day)
         for number, charge in enumerate(charges_of(leg.site)):
-            starts, ends = (
-                [solver_start(leg.plant, run[side]).demands[number] for run in leg.all_runs]
-                for side in (0, 1)
-            )
+            starts = _demands(leg, number, START)
             billed_kw = values_of(starts, "billed_kw")
             if leg.is_independent or charge.name not in accounts:
                 accounts[charge.name] = Account(starts, starts, billed_kw, {})
@@ -135,31 +134,43 @@ def _demand_billings(legs: Sequence[Leg]) -> tuple[list[DemandBilling], list[lis
             account = accounts[charge.name]
             account.known = [on_date(leg.site, charge, each, day) for each in account.known]
             if period in account.places:
-                account.given_kw = (
-                    account.given_kw + billed_kw - values_of(account.ended, "billed_kw")
-                )
+                ended_kw = values_of(account.ended, "billed_kw")
+                account.given_kw = account.given_kw + billed_kw - ended_kw
             else:
-                account.given_kw, account.places[period] = billed_kw, len(billings)
+                account.given_kw = billed_kw
+                account.places[period] = len(billings)
                 billings.append(DemandBilling(charge.price_per_kw, 0.0))
-            account.ended, place = ends, account.places[period]
-            recent = [
-                p
-                for first, p in account.places.items()
-                if 0 < months_between(first, period) <= charge.ratchet_months
-            ]
-            billings[place] = DemandBilling(
-                min(billings[place].charge, charge.price_per_kw),
-                account.given_kw.max(),
-                max(billings[place].least_kw, values_of(account.known, "floor_kw").min()),
-                charge.ratchet,
-                recent if is_in_season(charge, day) else billings[place].earlier,
-            )
+            account.ended = _demands(leg, number, END)
+            place = account.places[period]
+            billings[place] = _updated(billings[place], account, charge, period, day)
             own.append(place)
-            is_same &= _are_equal(account.given_kw) and (
-                leg is legs[0] or leg.follows_on or leg.is_independent
-            )
+            has_no_gap = leg is legs[0] or leg.follows_on or leg.is_independent
+            is_same &= _are_equal(account.given_kw) and has_no_gap
         places.append(own)
     return billings, places, is_same
+
+
+def _demands(leg: Leg, number: int, side: int) -> list[solver.Demand]:
+    """By operation: how one demand charge stands at the leg's `START` or `END`."""
+    return [solver_start(leg.plant, run[side]).demands[number] for run in leg.all_runs]
+
+
+def _updated(
+    billing: DemandBilling, account: Account, charge: DemandCharge, period: date, day: date
+) -> DemandBilling:
+    """A period's billing, after one more of its dates."""
+    ratcheted = [
+        place
+        for first, place in account.places.items()
+        if 0 < months_between(first, period) <= charge.ratchet_months
+    ]
+    return DemandBilling(
+        min(billing.charge, charge.price_per_kw),
+        account.given_kw.max(),
+        max(billing.least_kw, values_of(account.known, "floor_kw").min()),
+        charge.ratchet,
+        ratcheted if is_in_season(charge, day) else billing.earlier,
+    )
 
 
 def _day(leg: Leg, is_joined: bool) -> Day:
