@@ -6,6 +6,7 @@ import numpy as np
 
 from solvers import microgrid as solver
 from solvers.microgrid.bill import bill_of
+from solvers.parts import column_of
 from tasks.evaluate.comparison import IDLE
 from tasks.measured import Measured
 from tasks.models.microgrid.conditions import (
@@ -48,32 +49,11 @@ def meters_lacking(site: Site) -> list[str]:
 
 
 def metered(problem: Problem, measured: Measured) -> Outcome[State]:
-    site, plant, meters, values = (
-        problem.site,
-        problem.plant,
-        problem.site.metered,
-        measured.by_piece,
-    )
-    conditions, nothing = (
-        conditions_of(site, measured.pieces, values, Stage.SETTLING),
-        np.zeros(len(measured.step)),
-    )
-    outputs = [
-        values[meters.units[u.name]] if u.name in meters.units else nothing for u in plant.units
-    ]
-    unit_kw = np.array(outputs).reshape(len(plant.units), len(nothing)).clip(min=0)
-    is_on = ([RUNNING_SHARE * unit.max_kw for unit in plant.units] < unit_kw.T).T.astype(float)
-    # The bill prices the boiler by its heat, so all metered fuel goes in as that.
-    boiler_kw = (
-        values[meters.fuel] * plant.boiler_efficiency
-        if meters.fuel
-        else nothing + conditions.heat_kw * bool(site.boiler or not site.heat_pump)
-    )
-    import_kw, export_kw = meters.exchange_kw(values)
-    flows = solver.Dispatch(
-        unit_kw, import_kw, export_kw, nothing, boiler_kw, nothing, nothing, nothing, np.nan
-    )
-
+    site, plant, meters = problem.site, problem.plant, problem.site.metered
+    conditions = conditions_of(site, measured.pieces, measured.by_piece, Stage.SETTLING)
+    flows = _metered_flows(problem, measured, conditions)
+    import_kw = flows.import_kw
+    is_on = (flows.unit_kw > RUNNING_SHARE * column_of(plant.units, "max_kw")).astype(float)
     start = solver_start(plant, problem.start)
     on_its_meter = {
         "power": measured.reading_seconds.get(meters.grid or "", problem.horizon.step_seconds)
@@ -89,4 +69,35 @@ def metered(problem: Problem, measured: Measured) -> Outcome[State]:
     statuses = [solver.Status(bool(own[-1])) for own in is_on]
     return Outcome(
         bill.total, state_of(plant, solver.Start(statuses, start.stored_kwh, peak_kw, demands))
+    )
+
+
+def _metered_flows(
+    problem: Problem, measured: Measured, conditions: solver.Conditions
+) -> solver.Dispatch:
+    """By piece. What no meter shows is zero."""
+    site, plant, meters = problem.site, problem.plant, problem.site.metered
+    values = measured.by_piece
+    nothing = np.zeros(len(measured.step))
+    unit_kw = np.zeros((len(plant.units), len(nothing)))
+    for number, unit in enumerate(plant.units):
+        if unit.name in meters.units:
+            unit_kw[number] = values[meters.units[unit.name]].clip(min=0)
+    if meters.fuel:  # the bill prices the boiler by its heat, so all metered fuel goes in as that
+        boiler_kw = values[meters.fuel] * plant.boiler_efficiency
+    elif site.boiler or not site.heat_pump:
+        boiler_kw = nothing + conditions.heat_kw
+    else:  # the pumps made the heat, and the grid's meter shows that
+        boiler_kw = nothing
+    import_kw, export_kw = meters.exchange_kw(values)
+    return solver.Dispatch(
+        unit_kw=unit_kw,
+        import_kw=import_kw,
+        export_kw=export_kw,
+        spilled_kw=nothing,
+        boiler_kw=boiler_kw,
+        unserved_power_kw=nothing,
+        unserved_heat_kw=nothing,
+        undelivered_kw=nothing,
+        cost=np.nan,
     )
