@@ -185,17 +185,18 @@ class Unit(Outages):
         """Points of output and fuel in kW, from `min_kw` to `max_kw`."""
         if self.efficiency:
             return tuple((kw, kw / self.efficiency) for kw in (self.min_kw, self.max_kw))
-        points = [
-            (s * self.max_kw, s * self.max_kw / own) for s, own in sorted(self.part_load or ())
-        ]
-        if not points:
+        if not self.part_load:
             return ()
+        points = [
+            (share * self.max_kw, share * self.max_kw / efficiency)
+            for share, efficiency in sorted(self.part_load)
+        ]
+        # Below the lowest point, the first piece's line carries on to `min_kw`.
         (low_kw, low_fuel), (next_kw, next_fuel) = points[:2]
-        below = low_fuel - (next_fuel - low_fuel) / (next_kw - low_kw) * max(
-            low_kw - self.min_kw, 0
-        )
+        slope = (next_fuel - low_fuel) / (next_kw - low_kw)
+        extended_fuel = low_fuel - slope * max(low_kw - self.min_kw, 0)
         outputs, fuels = np.array(points).T
-        least_fuel = float(np.interp(self.min_kw, outputs, fuels, left=below))
+        least_fuel = float(np.interp(self.min_kw, outputs, fuels, left=extended_fuel))
         return ((self.min_kw, least_fuel), *(point for point in points if point[0] > self.min_kw))
 
     def flag_series(self) -> list[str]:
