@@ -94,21 +94,12 @@ class Search:
 
     def kept(self, found: solver.Plan) -> solver.Plan:
         """The horizon's part of a plan, with the costs that fall in it."""
-        plant, steps = self.problem.plant, len(self.problem.horizon)
+        steps = len(self.problem.horizon)
         decision = solver.Decision(*(rows[:, :steps] for rows in vars(found.decision).values()))
         flows = {n: rows[..., :steps] for n, rows in vars(found.dispatch).items() if n != "cost"}
         part = replace(found, decision=decision, dispatch=replace(found.dispatch, **flows))
         part = replace(part, conditions=found.conditions.until(steps))
-        # The search took import up to the floor as paid for, but the day that first draws it pays.
-        real = solver_start(plant, self.problem.start)
-        paid_kw = real.peak_kw
-        drawn_kw = min(float(part.dispatch.import_kw.max()), self.start.peak_kw)
-        change = plant.peak_charge * max(drawn_kw - paid_kw, 0.0)
-        drawn = demand_levels_kw(plant, real, part.conditions, part.dispatch.import_kw)
-        for charge, own, counted, level_kw in zip(
-            plant.demand_charges, real.demands, self.start.demands, drawn, strict=True
-        ):
-            change += charge.price * (min(level_kw, counted.paid_kw) - own.billed_kw)
+        change = self._floor_cost(part)
         if self.beyond:
             change += self._cost_of(part) - self._cost_of(found)
         elif found.programme:
@@ -120,6 +111,19 @@ class Search:
             bound=found.bound + change,
             scenario_costs=costs,
         )
+
+    def _floor_cost(self, part: solver.Plan) -> float:
+        """The search took import up to the floor as paid for, but the day that first draws it pays."""
+        plant, import_kw = self.problem.plant, part.dispatch.import_kw
+        real = solver_start(plant, self.problem.start)
+        drawn_kw = min(float(import_kw.max()), self.start.peak_kw)
+        cost = plant.peak_charge * max(drawn_kw - real.peak_kw, 0.0)
+        levels_kw = demand_levels_kw(plant, real, part.conditions, import_kw)
+        for charge, own, counted, level_kw in zip(
+            plant.demand_charges, real.demands, self.start.demands, levels_kw, strict=True
+        ):
+            cost += charge.price * (min(level_kw, counted.paid_kw) - own.billed_kw)
+        return cost
 
     def _cost_of(self, plan: solver.Plan) -> float:
         plant, conditions = self.problem.plant, plan.conditions
