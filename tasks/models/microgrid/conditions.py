@@ -50,18 +50,15 @@ def conditions_of(
 
 
 def _by_asset(site: Site, horizon: Horizon, values: Mapping[str, Floats], stage: Stage) -> Schedule:
-    # What past days did says nothing of later days' outages.
-    flags = (
-        {}
-        if stage is Stage.GUESSING
-        else {n: np.atleast_2d(values[n])[0] for n in site.flag_series()}
-    )
+    flags = {}
+    if stage is not Stage.GUESSING:  # what past days did says nothing of later days' outages
+        flags = {name: np.atleast_2d(values[name])[0] for name in site.flag_series()}
     found: dict[tuple[str, str], np.ndarray] = {}
     for unit in site.unit:
-        for name in unit.names if unit.has_outages else ():
-            found[name, UNAVAILABLE] = unit.is_out(horizon, flags)
-        for name in unit.names if unit.must_run else ():
-            found[name, MUST_RUN] = unit.is_due(horizon, flags)
+        if unit.has_outages:
+            found |= {(name, UNAVAILABLE): unit.is_out(horizon, flags) for name in unit.names}
+        if unit.must_run:
+            found |= {(name, MUST_RUN): unit.is_due(horizon, flags) for name in unit.names}
     others: list[Store | HeatPump] = [*site.stores, *site.heat_pump]
     found |= {(o.name, UNAVAILABLE): o.is_out(horizon, flags) for o in others if o.has_outages}
     for pump in site.heat_pump:

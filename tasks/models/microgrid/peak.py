@@ -40,7 +40,7 @@ def _recent_days(problem: Problem) -> list[solver.Conditions]:
             for row, date in enumerate(window.dates):
                 # Under the windows and outages to come, on a date with the same weekday.
                 is_timed = charges_of(site) or any(unit.calendar for unit in problem.plant.units)
-                day = date + timedelta(weeks=2 * bool(is_timed))
+                day = date + timedelta(weeks=2) if is_timed else date
                 horizon = Horizon.starting(day, site.timezone, problem.horizon.step_seconds)
                 values = {name: rows[row, horizon.slots] for name, rows in window.values.items()}
                 days.append(conditions_of(site, horizon, values, Stage.GUESSING))

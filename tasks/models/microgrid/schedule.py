@@ -62,16 +62,13 @@ def to_schedule(
     for pump, drawn_kw in zip(plant.pumps, dispatch.pump_kw, strict=True):
         schedule[pump.name, "power_kw"] = drawn_kw
         schedule[pump.name, "heat_kw"] = drawn_kw * given[pump.name, COP][0]
-    if (
-        plant.pumps
-        or any(u.heat_ratio for u in plant.units)
-        or any(s.holds_heat for s in plant.stores)
-    ):
+    has_chp = any(unit.heat_ratio for unit in plant.units)
+    has_heat_store = any(store.holds_heat for store in plant.stores)
+    if plant.pumps or has_chp or has_heat_store:
         schedule[DUMPED] = _dumped_kw(plant, conditions, decision, dispatch)
     if plant.reserve:
-        schedule[RESERVE] = values_of(
-            plant.units, "max_kw"
-        ) @ decision.is_on - dispatch.unit_kw.sum(0)
+        running_kw = values_of(plant.units, "max_kw") @ decision.is_on
+        schedule[RESERVE] = running_kw - dispatch.unit_kw.sum(axis=0)
     schedule |= {key: given[key][0] for key in conditions.by_asset}
     return schedule | {key: given[name][0] for name, key in DEMANDS.items()}
 

@@ -161,6 +161,8 @@ def metered_peak(site: Site, horizon: Horizon, readings: Readings, name: str) ->
     if len(edges) < 2:
         return 0.0, horizon.date == first
     means_kw = readings.means(edges)
-    for charge in (charge for charge in charges_of(site) if charge.name == name):
-        means_kw = means_kw[billed_steps(site, charge, replace(horizon, edges=edges), True) > 0]
+    for charge in charges_of(site):
+        if charge.name == name:
+            is_billed = billed_steps(site, charge, replace(horizon, edges=edges), is_settling=True)
+            means_kw = means_kw[is_billed > 0]
     return float(np.nan_to_num(means_kw).max(initial=0.0)), not np.isnan(means_kw).any()
