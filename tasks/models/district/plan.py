@@ -21,13 +21,7 @@ from tasks.models.district.schedule import (
 )
 from tasks.models.district.season import flow_share, plant_of_the_day, require_enough_flow
 from tasks.models.district.state import Problem, State, end_state, solver_start
-from tasks.plans import (
-    FEASIBLE,
-    OPTIMAL,
-    Notice,
-    Plan,
-    Schedule,
-)
+from tasks.plans import FEASIBLE, OPTIMAL, Notice, Plan, Schedule
 from tasks.uncertainty.base import Uncertainty
 from tasks.uncertainty.box import Budget
 

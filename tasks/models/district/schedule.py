@@ -11,10 +11,7 @@ from solvers.errors import SolveError
 from tasks.horizon import HOUR
 from tasks.models.district.season import plant_of_the_day
 from tasks.models.district.state import Problem, State, solver_start
-from tasks.plans import (
-    Plan,
-    Schedule,
-)
+from tasks.plans import Plan, Schedule
 from tasks.site.tariff import price_values
 
 AT_START = "stored_at_start_kwh"  # what the control law compares with

@@ -13,11 +13,7 @@ from tasks.models.district.schedule import (
     to_schedule,
 )
 from tasks.models.district.state import Problem, State, end_state
-from tasks.plans import (
-    Plan,
-    Settlement,
-    SettlementDetails,
-)
+from tasks.plans import Plan, Settlement, SettlementDetails
 
 MEMORY_DAYS = 2
 

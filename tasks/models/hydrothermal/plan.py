@@ -18,13 +18,7 @@ from tasks.models.hydrothermal.schedule import (
 from tasks.models.hydrothermal.sets import InflowUncertainty, scenarios_of
 from tasks.models.hydrothermal.state import Problem, State, end_state, solver_start
 from tasks.models.hydrothermal.week import inflows_of, system_of, targets_ahead
-from tasks.plans import (
-    FEASIBLE,
-    OPTIMAL,
-    Notice,
-    Plan,
-    Schedule,
-)
+from tasks.plans import FEASIBLE, OPTIMAL, Notice, Plan, Schedule
 from tasks.uncertainty.base import Uncertainty
 
 

@@ -11,9 +11,7 @@ from tasks.models.hydrothermal.state import Problem, released_m3s
 from tasks.models.hydrothermal.tables import Plant
 from tasks.models.hydrothermal.week import inflows_of as inflows_of
 from tasks.models.hydrothermal.week import week_from
-from tasks.plans import (
-    Schedule,
-)
+from tasks.plans import Schedule
 
 NOTICEABLE = 1e-4  # MW or Mm3
 

@@ -21,11 +21,7 @@ from tasks.models.hydrothermal.schedule import (
 )
 from tasks.models.hydrothermal.state import Problem, State, end_state, solver_start
 from tasks.models.hydrothermal.week import inflows_of, system_of, water_values
-from tasks.plans import (
-    Plan,
-    Settlement,
-    SettlementDetails,
-)
+from tasks.plans import Plan, Settlement, SettlementDetails
 
 TIE_SHARE = 1e-4  # of the top price
 

@@ -14,9 +14,7 @@ from tasks.horizon import Horizon
 from tasks.models.microgrid.demand import billed_steps, charges_of
 from tasks.models.microgrid.equipment import HeatPump, Store
 from tasks.models.microgrid.site import Site
-from tasks.plans import (
-    Schedule,
-)
+from tasks.plans import Schedule
 from tasks.site.tariff import price_values
 
 NO_CAP_KW = 1e9  # a schedule holds only finite numbers

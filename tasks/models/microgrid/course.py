@@ -16,10 +16,7 @@ from solvers.parts import column_of, values_of
 from tasks.forecast.demand import is_renewable, net_kw
 from tasks.forecast.typical import Typical
 from tasks.horizon import DAY, HOUR, Horizon
-from tasks.models.microgrid.conditions import (
-    Stage,
-    conditions_of,
-)
+from tasks.models.microgrid.conditions import Stage, conditions_of
 from tasks.models.microgrid.peak import days_left
 from tasks.models.microgrid.search import possible_lower
 from tasks.models.microgrid.site import Site

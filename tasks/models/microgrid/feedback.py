@@ -14,11 +14,7 @@ from solvers.microgrid.settle import shortage_prices
 from solvers.parts import column_of, values_of
 from tasks.forecast.demand import net_kw
 from tasks.forecast.typical import Typical
-from tasks.models.microgrid.conditions import (
-    NO_CAP_KW,
-    conditions_of,
-    demand_levels_kw,
-)
+from tasks.models.microgrid.conditions import NO_CAP_KW, conditions_of, demand_levels_kw
 from tasks.models.microgrid.course import Outlook, caps_and_prices
 from tasks.models.microgrid.search import Search, looking_ahead
 from tasks.models.microgrid.state import Problem, solver_start

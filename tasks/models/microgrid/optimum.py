@@ -17,10 +17,7 @@ from solvers.microgrid.optimum import optimum as least_cost
 from solvers.microgrid.settle import shortage_prices
 from solvers.parts import values_of
 from tasks.models import model
-from tasks.models.microgrid.conditions import (
-    Stage,
-    conditions_of,
-)
+from tasks.models.microgrid.conditions import Stage, conditions_of
 from tasks.models.microgrid.demand import charges_of, is_in_season, months_between, on_date
 from tasks.models.microgrid.settle import pieces_of
 from tasks.models.microgrid.site import Site

@@ -8,10 +8,7 @@ from solvers.microgrid.peak_floor import floors
 from tasks.forecast.base import Forecast
 from tasks.forecast.history import MissingDataError
 from tasks.horizon import Horizon
-from tasks.models.microgrid.conditions import (
-    Stage,
-    conditions_of,
-)
+from tasks.models.microgrid.conditions import Stage, conditions_of
 from tasks.models.microgrid.demand import charges_of, ratchet_price
 from tasks.models.microgrid.site import STAND_IN_DAYS
 from tasks.models.microgrid.state import Problem, solver_start

@@ -11,10 +11,7 @@ from solvers.divergence import worst_distribution
 from solvers.microgrid.plant import MUST_RUN
 from solvers.microgrid.policy_audit import audit_policy
 from tasks.evaluate.comparison import IDLE
-from tasks.models.microgrid.conditions import (
-    conditions_of,
-    import_caps_kw,
-)
+from tasks.models.microgrid.conditions import conditions_of, import_caps_kw
 from tasks.models.microgrid.course import corners
 from tasks.models.microgrid.feedback import policy_orders
 from tasks.models.microgrid.schedule import (

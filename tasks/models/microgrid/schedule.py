@@ -9,9 +9,7 @@ from solvers.microgrid.plant import COP, IS_BILLED, MUST_RUN, UNAVAILABLE
 from solvers.microgrid.unit_runs import bands_kw
 from solvers.parts import values_of
 from tasks.models.microgrid.state import Problem
-from tasks.plans import (
-    Schedule,
-)
+from tasks.plans import Schedule
 
 NOTICEABLE_KW, ROUNDING_KW = 1e-4, 1e-9
 DUMPED, RESERVE = ("spill", "heat_kw"), ("site", "reserve_kw")

@@ -15,11 +15,7 @@ from solvers.microgrid.settle import shortage_prices
 from tasks.forecast.demand import is_renewable
 from tasks.forecast.typical import Typical
 from tasks.horizon import midnight
-from tasks.models.microgrid.conditions import (
-    Stage,
-    conditions_of,
-    demand_levels_kw,
-)
+from tasks.models.microgrid.conditions import Stage, conditions_of, demand_levels_kw
 from tasks.models.microgrid.peak import paid_start
 from tasks.models.microgrid.state import Problem, solver_start
 from tasks.site.equipment import limit

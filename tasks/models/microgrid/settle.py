@@ -8,10 +8,7 @@ from solvers import microgrid as solver
 from solvers.microgrid.plant import COP
 from tasks.forecast.demand import net_kw
 from tasks.measured import Measured
-from tasks.models.microgrid.conditions import (
-    Stage,
-    conditions_of,
-)
+from tasks.models.microgrid.conditions import Stage, conditions_of
 from tasks.models.microgrid.schedule import (
     NOTICEABLE_KW,
     dispatch_in,

@@ -9,10 +9,7 @@ from solvers.microgrid.bill import bill_of
 from solvers.parts import column_of
 from tasks.evaluate.comparison import IDLE
 from tasks.measured import Measured
-from tasks.models.microgrid.conditions import (
-    Stage,
-    conditions_of,
-)
+from tasks.models.microgrid.conditions import Stage, conditions_of
 from tasks.models.microgrid.schedule import rule_of
 from tasks.models.microgrid.settle import carry_out, pieces_of
 from tasks.models.microgrid.site import Site

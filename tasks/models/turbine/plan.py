@@ -21,14 +21,7 @@ from tasks.models.turbine.schedule import (
 )
 from tasks.models.turbine.state import Problem, State
 from tasks.models.turbine.yardsticks import ruled_path
-from tasks.plans import (
-    FEASIBLE,
-    OPTIMAL,
-    Notice,
-    Plan,
-    Schedule,
-    Subject,
-)
+from tasks.plans import FEASIBLE, OPTIMAL, Notice, Plan, Schedule, Subject
 from tasks.uncertainty.base import Uncertainty
 from tasks.uncertainty.box import Spike
 

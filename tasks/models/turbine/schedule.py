@@ -9,9 +9,7 @@ from solvers.arrays import Floats, Integers
 from solvers.turbine.settle import Settlement as Balance
 from tasks.horizon import Horizon
 from tasks.models.turbine.site import Site
-from tasks.plans import (
-    Schedule,
-)
+from tasks.plans import Schedule
 from tasks.site.tariff import price_values
 
 NOTICEABLE_KW = 1e-6

@@ -17,12 +17,7 @@ from tasks.models.turbine.schedule import (
     output_in,
 )
 from tasks.models.turbine.state import Problem, State
-from tasks.plans import (
-    BILL_SUFFIX,
-    Plan,
-    Settlement,
-    SettlementDetails,
-)
+from tasks.plans import BILL_SUFFIX, Plan, Settlement, SettlementDetails
 
 
 def settle(problem: Problem, plan: Plan[State], measured: Measured) -> Settlement[State]:
