@@ -1,6 +1,6 @@
 """Say which limit leaves no room, when, and how much narrower the uncertainty would have to be."""
 
-from copy import deepcopy
+from copy import copy, deepcopy
 
 import numpy as np
 
@@ -64,10 +64,10 @@ def _shortfall(model: Formulation) -> str:
 
 
 def _without_costs(programme: Programme) -> Programme:
-    copy = deepcopy(programme)
-    copy.cost[:] = 0
-    copy.basis = None
-    return copy
+    cold = copy(programme)
+    cold.basis = None  # HiGHS's own objects cannot be copied
+    cold.cost = np.zeros_like(programme.cost)
+    return deepcopy(cold)
 
 
 def _name(model: Formulation, quantity: int, side: int) -> str:
