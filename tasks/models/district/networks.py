@@ -105,7 +105,7 @@ def _from_case(path: Path) -> FeederParts:
     if is_transformer.any():
         start, end = lines[is_transformer.argmax()]
         raise PlantError(
-            f"the branch from {start} to {end} has a tap or a shift, which feeders here cannot"
+            f"the branch from {start} to {end} has a tap or a shift, which feeders here cannot have"
         )
     touches = (branch["F_BUS"] == bus["BUS_I"][:, None]) | (
         branch["T_BUS"] == bus["BUS_I"][:, None]

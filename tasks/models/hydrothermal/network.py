@@ -48,7 +48,7 @@ def _from_case(folder: Path, file: str) -> Listing:
     case = read_case(site_path(folder, file))
     bus, branch = case["bus"], case["branch"]
     if branch["SHIFT"].any():
-        raise PlantError(f"{file} has a phase shifter, which the DC network here cannot")
+        raise PlantError(f"{file} has a phase shifter, which the DC network here cannot hold")
     # MATPOWER writes 0 for no tap, and for no rating.
     return Listing(
         buses=bus_names(bus["BUS_I"]),
