@@ -4,7 +4,7 @@ import datetime
 import gc
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
@@ -41,6 +41,12 @@ def _date(text: str) -> datetime.date:
 
 def _date_option(name: str, text: str) -> Any:
     return typer.Option(name, parser=_date, metavar="YYYY-MM-DD", help=text)
+
+
+def _warn_unused(when: str, options: Mapping[str, object]) -> None:
+    for name, value in options.items():
+        if value:
+            typer.echo(f"Warning: {name} has no effect {when}.", err=True)
 
 
 class Format(StrEnum):
@@ -137,10 +143,12 @@ def init(
     if more_files and not files:
         raise typer.BadParameter("put --from before the files")
     if files:
+        _warn_unused("with --from", {"--until": until})
         _call(
             lambda terminal: draft(terminal, example, folder, files + (more_files or []), timezone)
         )
     else:
+        _warn_unused("without --from", {"--timezone": timezone})
         _call(lambda terminal: init(terminal, example, folder, until))
 
 
@@ -286,11 +294,15 @@ def export(
     from flows.cli.read import export_schedules, export_snapshot, export_view
 
     options = _range(date, first, last), method or [], warehouse, out, file_format.value
+    dates = {"--from": first, "--to": last}
     if mps:
+        _warn_unused("with --mps", dates | {"--snapshot": snapshot, "--view": view})
         from flows.cli.mps import export_mps
 
         _call(lambda terminal: export_mps(terminal, site, date, method or [], warehouse, out))
     elif snapshot:
+        others = {"--date": date, "--method": method, "--view": view, "--out": out}
+        _warn_unused("with --snapshot", dates | others)
         _call(lambda terminal: export_snapshot(terminal, site, warehouse, snapshot))
     elif view:
         _call(lambda terminal: export_view(terminal, site, view, *options))

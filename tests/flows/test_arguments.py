@@ -4,3 +4,10 @@ from tests.support import cli
 def test_a_missing_site_is_named():
     """Some versions of Typer pass None instead."""
     assert "missing argument" in cli("run", code=2).output.lower()
+
+
+def test_an_option_without_effect_is_named(tmp_path):
+    said = cli("init", "turbine", tmp_path, "--timezone=UTC").stderr
+    assert "--timezone has no effect without --from" in said
+    said = cli("export", tmp_path / "site.toml", "--snapshot=a", "--view=plans", code=2).stderr
+    assert "--view has no effect with --snapshot" in said
