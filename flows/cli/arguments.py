@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from flows.cli.terminal import Terminal
 
 app = typer.Typer(
-    help="Plan a power or heat plant under uncertainty, and see what each plan really cost.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -121,6 +120,23 @@ def demo(
     from flows.cli.examples import demo
 
     _call(lambda terminal: demo(terminal, folder, no_prefect))
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        typer.echo(f"hedgewatt {version('hedgewatt')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Plan a power or heat plant under uncertainty, and see what each plan really cost."""
 
 
 @app.command()

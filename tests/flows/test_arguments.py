@@ -1,4 +1,6 @@
-from tests.support import cli
+import tomllib
+
+from tests.support import ROOT, cli
 
 
 def test_a_missing_site_is_named():
@@ -11,3 +13,8 @@ def test_an_option_without_effect_is_named(tmp_path):
     assert "--timezone has no effect without --from" in said
     said = cli("export", tmp_path / "site.toml", "--snapshot=a", "--view=plans", code=2).stderr
     assert "--view has no effect with --snapshot" in said
+
+
+def test_the_version_is_the_projects():
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert cli("--version").stdout == f"hedgewatt {declared}\n"
