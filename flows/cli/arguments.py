@@ -310,7 +310,7 @@ def export(
     from flows.cli.read import export_schedules, export_snapshot, export_view
 
     options = _range(date, first, last), method or [], warehouse, out, file_format.value
-    dates = {"--from": first, "--to": last}
+    dates: dict[str, object] = {"--from": first, "--to": last}
     if mps:
         _warn_unused("with --mps", dates | {"--snapshot": snapshot, "--view": view})
         from flows.cli.mps import export_mps
