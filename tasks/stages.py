@@ -18,18 +18,17 @@ def solve(problem: AnyProblem, uncertainty: Uncertainty) -> Plan[State]:
     model = model_of(problem.site)
     began = time.perf_counter()
     plan = model.solve(problem, uncertainty)
-    if plan.status == FEASIBLE and model.has_time_limit:
-        plan = replace(plan, warnings=[*plan.warnings, _stopped_short(plan, problem.site.currency)])
+    if plan.status == FEASIBLE and model.gap_advice:
+        notice = _stopped_short(plan, problem.site.currency, model.gap_advice)
+        plan = replace(plan, warnings=[*plan.warnings, notice])
     return replace(plan, programme=None, solve_seconds=time.perf_counter() - began)
 
 
-def _stopped_short(plan: Plan[State], currency: str) -> Notice:
+def _stopped_short(plan: Plan[State], currency: str, advice: str) -> Notice:
     cheaper = "a cheaper plan"
     if plan.bound is not None and plan.objective is not None and np.isfinite(plan.bound):
         cheaper = f"a plan up to {money(plan.objective - plan.bound)} {currency} cheaper"
-    return Notice(
-        f"The search stopped short of its gap: {cheaper} may exist. Raise [solver] time_limit."
-    )
+    return Notice(f"The search stopped short of its gap: {cheaper} may exist. {advice}")
 
 
 def audit(problem: AnyProblem, plan: Plan[State]) -> None:

@@ -25,6 +25,7 @@ PlantT = TypeVar("PlantT")
 StateT = TypeVar("StateT", bound=State)
 MethodT = TypeVar("MethodT", bound=Method)
 
+MORE_TIME = "Raise [solver] time_limit."
 Posed = Problem[SiteT, PlantT, StateT, MethodT]
 
 
@@ -147,8 +148,8 @@ class Model(Generic[SiteT, PlantT, StateT, MethodT]):
     ) = None
     # Optional: how its real state reaches a plan.
     gauging: Gauging[SiteT, PlantT, StateT] | None = None
-    # Whether only `[solver] time_limit` can leave a plan short of optimal.
-    has_time_limit: bool = False
+    # What to tell of a plan that stops short of its gap. Nothing, if only the user can ask for one.
+    gap_advice: str = ""
     # Raise this when the same plan and actuals should be settled differently.
     settlement_version: int = 1
     # And this when the same inputs should give another plan.

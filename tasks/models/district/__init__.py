@@ -18,7 +18,7 @@ MODEL: Model[Site, District, state.State, Method] = Model(
     gauging=Gauging(state.gauges, state.read, state.put),
     assess=plan.assess,
     coast=settle.coast,
-    has_time_limit=True,
+    gap_advice="Its stores were held to one direction where they charged and discharged at once.",
     settlement_version=2,
     plan_version=2,
 )

@@ -2,7 +2,7 @@
 
 from tasks.models.hydrothermal import example, plan, report, settle, state, tables, yardsticks
 from tasks.models.hydrothermal.site import Method, Site
-from tasks.models.model import Gauging, Model, Yardsticks
+from tasks.models.model import MORE_TIME, Gauging, Model, Yardsticks
 from tasks.report.presenter import Presenter
 
 MODEL: Model[Site, tables.Plant, state.State, Method] = Model(
@@ -19,7 +19,7 @@ MODEL: Model[Site, tables.Plant, state.State, Method] = Model(
         yardsticks.controllers, yardsticks.control, yardsticks.optimum, remarks=yardsticks.remarks
     ),
     stored_value=settle.stored_value,
-    has_time_limit=True,
+    gap_advice=MORE_TIME,
     settlement_version=3,
     plan_version=3,
 )

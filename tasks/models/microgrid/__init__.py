@@ -3,7 +3,7 @@
 from solvers.microgrid import Microgrid
 from tasks.models.microgrid import example, optimum, plan, report, settle, state, tables, yardsticks
 from tasks.models.microgrid.site import Method, Site
-from tasks.models.model import Gauging, Model, Replanning, Yardsticks
+from tasks.models.model import MORE_TIME, Gauging, Model, Replanning, Yardsticks
 from tasks.report.presenter import Presenter
 
 MODEL: Model[Site, Microgrid, state.State, Method] = Model(
@@ -26,6 +26,6 @@ MODEL: Model[Site, Microgrid, state.State, Method] = Model(
     ),
     replanning=Replanning(settle.reached),
     stored_value=settle.stored_value,
-    has_time_limit=True,
+    gap_advice=MORE_TIME,
     settlement_version=2,
 )
