@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from math import floor
 from typing import Any
 
 import numpy as np
@@ -113,7 +114,7 @@ def _against_metered(comparison: Comparison, leader: Saving, currency: str) -> s
 
 
 def _share(captured: float, is_bound: bool) -> str:
-    share = f"at least {captured:.0%}" if is_bound else f"{captured:.0%}"
+    share = f"at least {floor(100 * captured + 1e-6)}%" if is_bound else f"{captured:.0%}"
     return f" That is {share} of what perfect foresight would save."
 
 
