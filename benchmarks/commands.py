@@ -1,16 +1,19 @@
 """Each example's whole run, from start-up to report, side by side with release 0.1.0."""
 
+import compileall
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
+from itertools import product
 from pathlib import Path
 from statistics import median
 
 from benchmarks.measure import Row, hedgewatt, spread, timed
 
 ROOT, RELEASE = Path(__file__).parents[1], "656ea0b"
+PACKAGES = ("flows", "tasks", "solvers", "warehouse")
 REPEATS = {"turbine": 7, "microgrid": 7, "district": 3}
 
 
@@ -32,6 +35,8 @@ def against_the_release(folder):
     archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
     release.mkdir()
     subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
+    for source, package in product((release, ROOT), PACKAGES):
+        compileall.compile_dir(source / package, quiet=1)  # as an installation does
     for model, repeats in REPEATS.items():
         command(release, "init", model, folder / model, "--until=2025-03-16")
         # They take turns. The first pair compiles the kernels, and does not count.
