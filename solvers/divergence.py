@@ -1,22 +1,37 @@
 """Worst cases within a Kullback-Leibler distance of a reference distribution."""
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy.optimize import brentq, elementwise
-from scipy.special import log_ndtr, logsumexp, ndtri_exp, rel_entr, softmax
+from numpy.typing import ArrayLike
+from scipy.special import log_ndtr, ndtri_exp, rel_entr
 
 from solvers.arrays import Floats
+
+HALVINGS = 56  # leave nothing of a bracket but rounding
+MOST_LOG_TILT = 40.0
+
+
+def _root(rising: Callable[[Floats], ArrayLike], low: ArrayLike, high: ArrayLike) -> Floats:
+    """By bisection. Importing SciPy's root finders would take a tenth of a daily run."""
+    below, width = np.array(low, float), np.subtract(high, low)
+    for _ in range(HALVINGS):
+        width = width / 2
+        below = below + width * np.less(rising(below + width), 0)
+    return below
 
 
 def log_reference_tail(risk: float, radius: float) -> float:
     """The log of the reference's tail probability whose worst case is `risk`."""
 
-    def excess(log_tail: float) -> float:
+    def excess(log_tail: Floats) -> Floats:
         rest = np.log1p(-risk) - np.log1p(-np.exp(log_tail))
         return risk * (np.log(risk) - log_tail) + (1 - risk) * rest - radius
 
     if excess(np.log(risk)) >= -1e-15:
         return float(np.log(risk))
-    return brentq(excess, np.log(risk) - (radius + 1) / risk, np.log(risk), xtol=1e-13)
+    lowest = np.log(risk) - (radius + 1) / risk
+    return float(_root(lambda log_tail: -excess(log_tail), lowest, np.log(risk)))
 
 
 def normal_threshold(mean: Floats, std: Floats, risk: float, radius: float) -> Floats:
@@ -30,15 +45,14 @@ def kde_threshold(samples: Floats, bandwidth: Floats, risk: float, radius: float
     is_spread = bandwidth > 1e-12 * np.abs(samples).max(axis=0)
     scaled = samples[:, is_spread] / bandwidth[is_spread]
 
-    def excess(level: Floats, column: Floats) -> Floats:
-        tails = log_ndtr(scaled[:, column.astype(int)] - level)
-        return logsumexp(tails, axis=0) - np.log(len(samples)) - log_tail
+    def spare_tail(level: Floats) -> Floats:
+        log_mean = np.logaddexp.reduce(log_ndtr(scaled - level)) - np.log(len(samples))
+        return log_tail - log_mean
 
     threshold, reach = samples.max(axis=0).astype(float), -ndtri_exp(log_tail)
     if is_spread.any():
         bracket = scaled.min(axis=0) + reach - 1, scaled.max(axis=0) + reach + 1
-        root = elementwise.find_root(excess, bracket, args=(np.arange(scaled.shape[1]),))
-        threshold[is_spread] = root.x * bandwidth[is_spread]
+        threshold[is_spread] = _root(spare_tail, *bracket) * bandwidth[is_spread]
     return threshold
 
 
@@ -52,12 +66,16 @@ def worst_distribution(costs: Floats, nominal: Floats, radius: float) -> Floats:
     gaps = np.where(possible, costs - costs[possible].max(), -spread) / spread
     log_nominal = np.log(nominal, where=possible, out=np.full(len(nominal), -np.inf))
 
-    def tilted(log_tilt: float) -> Floats:
-        return softmax(log_nominal + np.exp(log_tilt) * gaps)
+    def tilted(log_tilt: Floats | float) -> Floats:
+        exponents = log_nominal + np.exp(log_tilt) * gaps
+        weights = np.exp(exponents - exponents.max())
+        return weights / weights.sum()
 
-    def excess(log_tilt: float) -> float:
+    def excess(log_tilt: Floats | float) -> float:
         return rel_entr(tilted(log_tilt), nominal).sum() - radius
 
-    if excess(40.0) <= 0:  # the ball reaches the worst scenario itself
-        return tilted(40.0)
-    return nominal if excess(-40.0) >= 0 else tilted(brentq(excess, -40.0, 40.0, xtol=1e-13))
+    if excess(MOST_LOG_TILT) <= 0:  # the ball reaches the worst scenario itself
+        return tilted(MOST_LOG_TILT)
+    if excess(-MOST_LOG_TILT) >= 0:
+        return nominal
+    return tilted(_root(excess, -MOST_LOG_TILT, MOST_LOG_TILT))
