@@ -132,10 +132,11 @@ def _plan_and_issue(
 ) -> None:
     live_method = ledger.site.schedule.live
     # The live method goes first and out at once: the plant does not wait for the others.
-    for name in sorted(names, key=lambda name: name != live_method):
-        planner.plan(name)
-        if is_live and name == live_method:
+    if live_method in names:
+        planner.plan(live_method)
+        if is_live:
             tracker.step("issue the live plan", _issue_live_plan, ledger, day)
+    planner.plan_side_by_side([name for name in names if name != live_method])
     # Replaying a past date issues nothing, but a schedule's late run still does.
     issued = [name for name in names if is_live and name != HINDSIGHT]
     tracker.step("store plans", ledger.book.issue, day, issued)

@@ -1,6 +1,7 @@
 """Plan one horizon with each method, and never leave a live one without a plan."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 
 from flows.ledger import Ledger, Ticket
@@ -42,6 +43,21 @@ class Planner:
             for result in self.lost
         ]
 
+    def plan_side_by_side(self, names: Sequence[str]) -> None:
+        """HiGHS and the compiled kernels leave Python free, so untracked chains share the cores."""
+        if self._tracker.flow_run or self._is_scheduled or self._late:
+            for name in names:
+                self.plan(name)
+            return
+        tickets = [self._ledger.ticket(name, self._horizon) for name in names]
+        with self._tracker.workers(None, None) as workers:
+            futures = [workers.submit(ticket.job) if ticket else None for ticket in tickets]
+            for name, ticket, future in zip(names, tickets, futures, strict=True):
+                in_force = self._in_force(name)
+                if ticket and future and (failed := self._kept(ticket, future.result())):
+                    self._after_failure(name, in_force, *failed)
+                self._replan(name)
+
     def plan(self, name: str) -> None:
         ledger, horizon = self._ledger, self._horizon
         in_force = self._in_force(name)
@@ -51,7 +67,10 @@ class Planner:
             self._plan_on_stand_in_data(name, in_force)
         elif failed := self._try(ledger.ticket(name, horizon)):
             self._after_failure(name, in_force, *failed)
-        self._run(ledger.replan_ticket(name, horizon.date, int(time.time())))
+        self._replan(name)
+
+    def _replan(self, name: str) -> None:
+        self._run(self._ledger.replan_ticket(name, self._horizon.date, int(time.time())))
 
     def _in_force(self, name: str) -> Row | None:
         row = self._ledger.sound_row(name, self._horizon.date)
@@ -107,10 +126,12 @@ class Planner:
         return False
 
     def _try(self, ticket: Ticket | None) -> tuple[Ticket, Result] | None:
-        """Store a sound result. A failed one is handed back."""
         if ticket is None:
             return None
-        result = run_chain(ticket.job, self._tracker.chain(ticket.job.name))
+        return self._kept(ticket, run_chain(ticket.job, self._tracker.chain(ticket.job.name)))
+
+    def _kept(self, ticket: Ticket, result: Result) -> tuple[Ticket, Result] | None:
+        """Store a sound result. A failed one is handed back."""
         if result.plan.status == FAILED:
             return ticket, result
         self._record(ticket, result)
