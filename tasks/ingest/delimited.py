@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from tasks.errors import InputError
-from tasks.ingest.table import HEADER_SEARCH_ROWS, Table, find_header, without_clutter
+from tasks.ingest.table import HEADER_SEARCH_ROWS, Table, find_header, padded, without_clutter
 from tasks.site.series import Layout
 
 ZONE_NOTE = re.compile(r"(?i)(?:time ?zone|zeitzone|times? (?:are )?in)[\s:=,;\"]+(.*)")
@@ -95,7 +95,7 @@ def _read_rows(body: str, label: str, separator: str, width: int) -> pd.DataFram
     cells.index = pd.RangeIndex(1, row_count + 1).difference(list(ragged))
     if not ragged:
         return cells
-    return pd.concat([cells, pd.DataFrame(others, list(ragged), dtype="str")]).sort_index()
+    return pd.concat([cells, pd.DataFrame(padded(others), list(ragged), dtype="str")]).sort_index()
 
 
 def _refuse_swallowed_rows(body: str, label: str, separator: str, width: int) -> None:

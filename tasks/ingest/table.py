@@ -87,6 +87,12 @@ def table_of(label: str, frame: pd.DataFrame, wanted: Sequence[str]) -> Table:
     return Table(label, header, cells)
 
 
+def padded(rows: Sequence[Sequence[object]]) -> list[list[object]]:
+    """Short rows are filled up with None, since pandas wants them all alike."""
+    width = max(map(len, rows), default=0)
+    return [[*row, *[None] * (width - len(row))] for row in rows]
+
+
 def find_header(label: str, readings: Sequence[Rows], wanted: Sequence[str]) -> tuple[int, int]:
     """Among several readings of a file's first rows: which one has the header, and in which row."""
     names = {folded(name) for name in wanted}

@@ -12,7 +12,7 @@ from python_calamine import CalamineWorkbook
 
 from tasks.errors import InputError, suggest
 from tasks.ingest.packed import ZIP, ZIP_FAULTS, check_growth, damaged, open_zip, zipped
-from tasks.ingest.table import HEADER_SEARCH_ROWS, Rows, Table, find_header, without_clutter
+from tasks.ingest.table import HEADER_SEARCH_ROWS, Rows, Table, find_header, padded, without_clutter
 from tasks.text import folded
 
 CELL_PLACE = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]{1,3})(\d{1,9})["']""")
@@ -57,7 +57,7 @@ def table_in_sheets(label: str, sheets: Mapping[str, Rows], wanted: Sequence[str
                 f"{label}: sheets '{names[chosen]}' and '{name}' have the same columns. "
                 "Choose one with 'sheet'."
             )
-    stored = pd.DataFrame(rows[header_row + 1 :], dtype=object)
+    stored = pd.DataFrame(padded(rows[header_row + 1 :]), dtype=object)
     stored = stored.reindex(columns=range(len(header))).astype(object).fillna("")
     stored.index += header_row + 2
     numbers = {
