@@ -17,7 +17,7 @@ from tests.solvers.test_hydrothermal import small_system, true_worst
 WEEKS = tuple(
     map(date.fromisoformat, ("2024-07-15", "2024-10-14", "2025-01-13", "2025-02-10", "2025-03-10"))
 )
-CAP_SECONDS = 180
+CAP_SECONDS = 120
 
 
 def week(method, day, algorithm="ccg"):
