@@ -1,7 +1,8 @@
 """One site's stored plans over a range of dates, and the results that wait to join them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
+from pathlib import Path
 
 from flows.ledger import records
 from flows.ledger.archive import Archive
@@ -61,10 +62,21 @@ class Book:
         self._unstored.append(entry)
 
     def store(self) -> None:
-        if self._unstored:
-            with transaction(self._warehouse, write=True) as connection:
-                self._write(connection)
-            self._unstored = []
+        self.store_together([self])
+
+    @staticmethod
+    def store_together(books: Iterable["Book"]) -> None:
+        """In one transaction for each warehouse, since opening it costs more than a site's rows."""
+        by_warehouse: dict[Path, list[Book]] = {}
+        for book in books:
+            if book._unstored:
+                by_warehouse.setdefault(book._warehouse, []).append(book)
+        for warehouse, sharing in by_warehouse.items():
+            with transaction(warehouse, write=True) as connection:
+                for book in sharing:
+                    book._write(connection)
+            for book in sharing:
+                book._unstored = []
 
     def issue(self, day: date, names: Sequence[str]) -> None:
         """Store, and in the same transaction mark these methods' plans as gone out to the plant."""

@@ -10,13 +10,16 @@ from queue import SimpleQueue
 from typing import Any
 
 from flows.ledger import Ledger, Ticket
+from flows.ledger.book import Book
 from flows.ledger.outcomes import Tally
 from flows.runtime.tracker import PlanFailedError, watcher
 from flows.runtime.workers import Workers
 from tasks.plans import FAILED, Plan, Result, State
 from tasks.site.auto import AUTO
 
-STORE_EVERY_SECONDS = 3.0  # the most finished work that a crash can lose
+STORE_EVERY_SECONDS = 3.0
+LONGEST_PAUSE_SECONDS = 30.0  # the most finished work that a crash can lose
+STORING_SHARE = 0.1  # of a backfill's time
 
 
 @dataclass
@@ -38,12 +41,12 @@ def lanes_of(ledger: Ledger, method: str, dates: list[date], is_independent: boo
 def drive(lanes: Iterable[Lane], workers: Workers, tally: Tally) -> None:
     """Plan every date. Only this thread touches the ledgers and the warehouse."""
     waiting = deque(sorted(lanes, key=_most_dates_first))
-    ledgers = {lane.ledger for lane in waiting}
+    books = list(dict.fromkeys(lane.ledger.book for lane in waiting))
     total = sum(len(lane.dates) for lane in waiting)
     finished: SimpleQueue[tuple[Lane, Ticket, Any]] = SimpleQueue()
     # A queue keeps workers fed, but among few lanes it would hold up the slowest.
     most_running = workers.count * (2 if len(waiting) > 4 * workers.count else 1)
-    running, stored_at = 0, time.monotonic()
+    running, store_at = 0, time.monotonic() + STORE_EVERY_SECONDS
     try:
         while waiting or running:
             while waiting and running < most_running:
@@ -59,13 +62,19 @@ def drive(lanes: Iterable[Lane], workers: Workers, tally: Tally) -> None:
                 insort(waiting, lane, key=_most_dates_first)
                 running -= 1
             watcher.get()(tally.counts.total(), total)
-            if time.monotonic() - stored_at > STORE_EVERY_SECONDS:
-                for ledger in ledgers:
-                    ledger.book.store()
-                stored_at = time.monotonic()
+            if time.monotonic() > store_at:
+                store_at = _store(books)
     finally:
-        for ledger in ledgers:
-            ledger.book.store()
+        Book.store_together(books)
+
+
+def _store(books: list[Book]) -> float:
+    """Gives the time of the next. Many sites take longer to store, and so wait longer."""
+    began = time.monotonic()
+    Book.store_together(books)
+    now = time.monotonic()
+    pause = max((now - began) / STORING_SHARE, STORE_EVERY_SECONDS)
+    return now + min(pause, LONGEST_PAUSE_SECONDS)
 
 
 def _most_dates_first(lane: Lane) -> int:
