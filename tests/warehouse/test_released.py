@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import MicrogridSite, cli, row_counts, run_json, sql
+from tests.support import MicrogridSite, backfill, cli, row_counts, run_json, sql
 from warehouse.queries import VIEWS, query
 
 RELEASED = Path(__file__).with_name("released")
@@ -68,10 +68,12 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         site, kept = MicrogridSite(Path(scratch)), RELEASED / version("hedgewatt")
         site.path.write_text(f"# A made-up plant on generated data.{site.path.read_text()}")
+        site.add('[method.again]\nreplan = "12h"')
         site.run("2025-01-19")
         site.readings.loc["2025-01-18 12:00", "power"] += 5  # so that there are revisions
         site.save(site.readings)
         site.run("2025-01-19"), site.run("2025-01-20")
+        backfill(site, "2025-01-19", "2025-01-20")  # for the yardsticks
         kept.mkdir(parents=True)
         for name in ("site.toml", "meter.csv"):
             shutil.copy(site.folder / name, kept)
