@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.arrays import Floats, Integers
+from solvers.importing import one_at_a_time
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -82,7 +83,8 @@ class Programme:
             np.add.at(self.cost, column.ravel(), values.ravel())
 
     def matrix(self) -> "sparse.csc_array":
-        from scipy import sparse
+        with one_at_a_time:
+            from scipy import sparse
 
         values, rows, columns = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         return sparse.csc_array((values, (rows, columns)), (len(self.row_lower), len(self.cost)))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arrays import Floats
+from solvers.importing import one_at_a_time
 from solvers.microgrid.departures import SHARES, node_of
 from solvers.microgrid.orders import Levels
 from solvers.microgrid.plant import Store
@@ -120,7 +121,8 @@ class Values:
     """The cost of all that follows each step, as the sweep found it."""
 
     def __init__(self, setting: Setting, supply: Supply, course: Course, days_kw: Floats) -> None:
-        from solvers.microgrid.sweep import sweep  # numba is slow to import
+        with one_at_a_time:
+            from solvers.microgrid.sweep import sweep  # numba is slow to import
 
         self.setting, self.course = setting, course
         self.peaks_kw = _peaks_kw(setting, supply, course)
@@ -176,7 +178,8 @@ class Values:
 
     def after(self, step: int, node: np.ndarray, level_kwh: Floats, peak_kw: Floats) -> Floats:
         """Interpolated, for states of any shape."""
-        from scipy.ndimage import map_coordinates
+        with one_at_a_time:
+            from scipy.ndimage import map_coordinates
 
         top_kw = self.peaks_kw[-1]
         peak = np.interp(peak_kw, self.peaks_kw, np.arange(len(self.peaks_kw)))

@@ -7,6 +7,7 @@ is seen before its flow is chosen. Everything compiled lives in this one file, f
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg  # noqa: F401  (numba's first call would import it, outside `one_at_a_time`)
 from numba import njit
 
 from solvers.arrays import Floats

@@ -1,6 +1,8 @@
 """Simple controllers: pick a state by the present demand, and go there by the quickest way."""
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from solvers.arrays import Floats, Integers
 from solvers.errors import SolveError
@@ -12,8 +14,6 @@ ROUNDING_KW = 1e-9
 
 class Governor:
     def __init__(self, turbine: Turbine) -> None:
-        from scipy.sparse import csr_array  # slow to import, and most plans need no governor
-
         self._turbine = turbine
         steady = np.flatnonzero((turbine.source == turbine.target) & (turbine.steps == 1))
         self.settings = _efficient(turbine, steady)
@@ -87,8 +87,6 @@ class Governor:
     def _hop(self, state: int, goal: int) -> list[int]:
         """The rows towards the goal, as far as the next state in which the turbine can wait."""
         if goal not in self._next_state:
-            from scipy.sparse.csgraph import dijkstra
-
             _, found = dijkstra(self._backwards, indices=goal, return_predecessors=True)
             self._next_state[goal] = found.tolist()
         rows: list[int] = []

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from solvers.arrays import Floats, Integers
+from solvers.importing import one_at_a_time
 from tasks.forecast.base import Forecast
 from tasks.forecast.demand import is_renewable, net_kw
 from tasks.forecast.history import History, Window
@@ -127,7 +128,8 @@ def _fit(content: bytes, shape: tuple[int, ...], count: int, seed: int) -> tuple
         return np.zeros(len(scaled), dtype=np.int64), scaled.mean(axis=0)[None]
     with _fitting, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # tslearn names the optional packages that it lacks
-        from tslearn.clustering import TimeSeriesKMeans
+        with one_at_a_time:
+            from tslearn.clustering import TimeSeriesKMeans
 
         means = TimeSeriesKMeans(
             count,

@@ -11,6 +11,7 @@ import pandas as pd
 from pydantic import Field
 
 from solvers.arrays import Flags, Floats, Integers
+from solvers.importing import one_at_a_time
 from tasks.errors import InputError
 from tasks.forecast.base import Forecast, Forecaster
 from tasks.forecast.history import History
@@ -204,7 +205,8 @@ def fit_var(
 
     The noise is measured over the periods in `season`, if there are enough of them.
     """
-    from statsmodels.tsa.api import VAR
+    with one_at_a_time:
+        from statsmodels.tsa.api import VAR
 
     count = past.shape[1]  # any series beyond these is padding
     padded = _padded(past, lags)

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from solvers.arrays import Flags, Floats, Integers
+from solvers.importing import one_at_a_time
 from tasks.horizon import DAY, Horizon, wall_clock
 from tasks.site.fields import Fraction, Name, NonNegative, Positive, Section
 
@@ -35,7 +36,8 @@ def _valid_span(hours: str) -> str:
 
 @cache
 def public_holidays(code: str) -> Container[date]:
-    import holidays  # slow to import
+    with one_at_a_time:
+        import holidays  # slow to import
 
     country, _, part = code.partition("-")
     try:

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from solvers.arrays import Floats
+from solvers.importing import one_at_a_time
 from tasks.forecast.base import Forecast
 from tasks.forecast.demand import is_renewable, net_kw, renewable_kw
 from tasks.site.fields import NonNegative
@@ -58,7 +59,8 @@ class KlChance(UncertaintySet):
         self, samples: Floats, mean: Floats, std: Floats, risk: float, forecast: Forecast
     ) -> tuple[Floats, Floats]:
         """The threshold that plans use, and its mirror below for reports."""
-        from solvers.divergence import kde_threshold, normal_threshold
+        with one_at_a_time:
+            from solvers.divergence import kde_threshold, normal_threshold
 
         if forecast.kernel_width is None:
             high = normal_threshold(mean, std, risk, self.radius)
