@@ -15,7 +15,7 @@ import numpy as np
 
 from solvers.arrays import Floats
 from tasks.horizon import DAY, HOUR, Horizon, local_time, wall_clock
-from tasks.report.sketch import Sketch
+from tasks.report.sketch import GRID, INK, Sketch
 from tasks.report.svg import svg_of
 from tasks.site.schema import HINDSIGHT
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7A5195", "#8C6D31")
-INK, GREY = "#222222", "#8A8F98"
+GREY = "#8A8F98"
 STYLE: dict = {
     "font.size": 10,
     "svg.fonttype": "none",
@@ -36,7 +36,7 @@ STYLE: dict = {
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-5, 9),
-    "grid.color": "#E6E8EB",
+    "grid.color": GRID,
 }
 _drawing = threading.Lock()  # matplotlib's settings are global
 

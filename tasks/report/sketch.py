@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from solvers.arrays import Floats
 
+INK, GRID = "#222222", "#E6E8EB"
 MARKERS = ("", "o", "^")
 LINE_STYLES = ("-", "--", ":")
 
@@ -21,7 +22,7 @@ LINE_STYLES = ("-", "--", ":")
 class Style:
     """Under matplotlib's names."""
 
-    color: str = "#222222"
+    color: str = INK
     label: str = ""
     lw: float = 1.5
     ls: str = "-"

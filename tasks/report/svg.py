@@ -7,13 +7,12 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 
 from solvers.arrays import Floats
-from tasks.report.sketch import Axis, Mark, Sketch, Style, Text
+from tasks.report.sketch import GRID, INK, Axis, Mark, Sketch, Style, Text
 
 WIDTH, HEIGHT_PER_INCH = 327.0, 57.6  # of the plot
 LETTER, ROW = 5.7, 13.0  # the room that a letter and a line of text need
 PAD = 6.0
 SWATCH = 14.0
-INK, GRID = "#222222", "#E6E8EB"
 DASHES = {"--": (3.7, 1.6), ":": (1.0, 1.65)}  # in line widths
 HALO = {"stroke": "white", "stroke-width": "6", "stroke-linejoin": "round", "paint-order": "stroke"}
 ROUND_STEPS = (1, 2, 2.5, 5, 10)
