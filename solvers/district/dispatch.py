@@ -44,6 +44,7 @@ def plans_by_budget(
         model = _with_first_limits(plant, replace(outlook, budget=budget), start, "lqr")
         model.programme.basis = basis
         with suppress(InfeasibleError):
+            # Taken before later limits add rows, so that it fits the next budget's programme.
             solve(model.programme)
             basis = model.programme.basis
             yield budget, _solved(model, Limits())
